@@ -1,0 +1,57 @@
+"""Text to token ids and back."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+
+class Vocabulary:
+    """A Hugging Face tokeniser that treats all text as text: `[MASK]` in a document is a word in brackets."""
+
+    def __init__(self, tokenizer: Any) -> None:
+        self.tokenizer = tokenizer
+        self.size: int = len(tokenizer)
+        self.unknown_id: int | None = tokenizer.unk_token_id
+
+    def encode(self, text: str) -> list[int]:
+        """Token ids, with no special token added or recognised."""
+        encoded = self.tokenizer(text, add_special_tokens=False, split_special_tokens=True, verbose=False)
+        return list(encoded["input_ids"])
+
+    def decode(self, ids: Sequence[int]) -> str:
+        """The text of `ids`. Special and unused tokens are spelled out, so that no error is hidden."""
+        return str(self.tokenizer.backend_tokenizer.decode(list(ids), skip_special_tokens=False))
+
+    def spans(self, ids: Sequence[int], text: str) -> list[tuple[int, int]]:
+        """Where each token stands in `text = decode(ids)`. A token that is part of a character gets an empty span."""
+        spans, cursor = [], 0
+        for token in ids:
+            spelling = self._spellings[token]
+            start = text.find(spelling, cursor, cursor + len(spelling) + 8)
+            if start < 0:
+                spans.append((cursor, cursor))
+            else:
+                cursor = start + len(spelling)
+                spans.append((start, cursor))
+        return spans
+
+    @cached_property
+    def pieces(self) -> list[str]:
+        """What each token adds to a running text, with its leading space if it starts a word."""
+        anchor = self.encode("a")[-1]
+        skip = len(self.decode([anchor]))
+        pairs = [[anchor, token] for token in range(self.size)]
+        return [text[skip:] for text in self.tokenizer.backend_tokenizer.decode_batch(pairs, skip_special_tokens=False)]
+
+    @cached_property
+    def _spellings(self) -> list[str]:
+        return [piece.strip() for piece in self.pieces]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the tokens and of how text is normalised before it is cut into them."""
+        rules = json.loads(self.tokenizer.backend_tokenizer.to_str())
+        identity = [sorted(self.tokenizer.get_vocab().items()), rules["normalizer"], rules["pre_tokenizer"]]
+        return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
