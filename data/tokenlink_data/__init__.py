@@ -1,0 +1,32 @@
+"""Corpora in, packets out.
+
+Names load on first use, so that a command can refuse bad input before torch and Lightning are imported.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tokenlink_data.datamodules import CorpusDataModule, open_corpus
+    from tokenlink_data.errors import InputError
+    from tokenlink_data.packets import Packet, cut_packets
+    from tokenlink_data.source import Source
+    from tokenlink_data.vocabulary import Vocabulary
+
+__all__ = ["CorpusDataModule", "InputError", "Packet", "Source", "Vocabulary", "cut_packets", "open_corpus"]
+
+_MODULES = {
+    "CorpusDataModule": "datamodules",
+    "InputError": "errors",
+    "Packet": "packets",
+    "Source": "source",
+    "Vocabulary": "vocabulary",
+    "cut_packets": "packets",
+    "open_corpus": "datamodules",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

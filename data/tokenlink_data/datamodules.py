@@ -1,0 +1,159 @@
+"""The corpora as LightningDataModules."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+import torch
+from lightning.pytorch import LightningDataModule
+from numpy.typing import NDArray
+from torch.utils.data import DataLoader
+
+from tokenlink_data.errors import InputError
+from tokenlink_data.files import printable
+from tokenlink_data.packets import Packet, Packets, check_length
+from tokenlink_data.readers import find_splits
+from tokenlink_data.sampling import sample_rows
+from tokenlink_data.source import Source
+from tokenlink_data.splits import SPLITS
+from tokenlink_data.store import StoredText
+from tokenlink_data.tokens import Windows, map_tokens, token_file
+from tokenlink_data.vocabulary import Vocabulary
+
+_TOKENS_AT_A_TIME = 1 << 18
+
+
+class CorpusDataModule(LightningDataModule):
+    """A corpus as packets to send and windows to train on. A split is read when it is first asked for."""
+
+    #: What to do about a split that the corpus lacks.
+    remedy = "name the folder or archive of the whole corpus with --path"
+
+    def __init__(
+        self, source: Source, vocabulary: Vocabulary, packet_length: int = 128, seed: int = 0, batch_size: int = 8
+    ) -> None:
+        super().__init__()
+        check_length(packet_length)
+        if batch_size < 1:
+            raise InputError(f"a batch cannot hold {batch_size} packets; give a batch size of at least 1")
+        source.check()
+        self.source = source
+        self.vocabulary = vocabulary
+        self.packet_length = packet_length
+        self.seed = seed
+        self.batch_size = batch_size
+        self._texts: dict[str, StoredText] = {}
+
+    @property
+    def description(self) -> str:
+        """A short label that gives away no folder of the user's."""
+        return f"{self.source.corpus} ({'Hub' if self.source.path is None else 'local'})"
+
+    def has_split(self, split: str) -> bool:
+        """Whether the corpus has `split`. No text is read."""
+        return split in self._split_names
+
+    def fingerprint(self, split: str) -> str:
+        """A hash of the split's cleaned text, the same wherever and however it was saved."""
+        return self._text(split).fingerprint
+
+    def packets(self, split: str, count: int | None = None) -> Sequence[Packet]:
+        """A seeded sample of `count` packets that do not overlap, or all there are. A larger one extends a smaller."""
+        if count is not None and count < 1:
+            raise InputError(f"cannot send {count} packets; give --packets a number of at least 1")
+        rows = sample_rows(self._text(split), self.vocabulary, self.packet_length, count, self.seed)
+        if not len(rows):
+            raise InputError(f"the tokeniser finds no tokens in {self.description}; check the text and the model")
+        return Packets(rows, self.vocabulary)
+
+    def token_ids(self, split: str) -> Iterator[NDArray[np.int32]]:
+        """Every token of the split, in order, some at a time."""
+        ids = map_tokens(token_file(self._text(split), self.vocabulary))
+        for start in range(0, len(ids), _TOKENS_AT_A_TIME):
+            yield np.array(ids[start : start + _TOKENS_AT_A_TIME])
+
+    def windows(self, split: str) -> Windows:
+        """The whole split as consecutive LongTensors of shape [packet_length]. A shorter end is left out."""
+        return Windows(token_file(self._text(split), self.vocabulary), self.packet_length)
+
+    def train_dataloader(self) -> DataLoader[torch.Tensor]:
+        """Shuffled windows, in batches of shape [batch, packet_length]."""
+        windows = self.windows("train")
+        if not len(windows):
+            raise InputError(f"{self.description} has under {self.packet_length} tokens to train on; {self.remedy}")
+        return DataLoader(windows, self.batch_size, shuffle=True, generator=torch.Generator().manual_seed(self.seed))
+
+    def val_dataloader(self) -> DataLoader[torch.Tensor]:
+        """The validation windows, in order."""
+        return DataLoader(self.windows("validation"), self.batch_size)
+
+    def test_dataloader(self) -> DataLoader[torch.Tensor]:
+        """The test windows, in order."""
+        return DataLoader(self.windows("test"), self.batch_size)
+
+    def predict_dataloader(self) -> DataLoader[Packet]:
+        """All test packets in the seed's order, a list of them to a batch."""
+        return DataLoader(self.packets("test"), self.batch_size, collate_fn=list)  # type: ignore[arg-type]
+
+    @cached_property
+    def _split_names(self) -> frozenset[str]:
+        return frozenset(find_splits(self.source))
+
+    def _text(self, split: str) -> StoredText:
+        if split not in SPLITS:
+            raise InputError(f"there is no split {split!r}; choose one of {', '.join(SPLITS)}")
+        if not self.has_split(split):
+            raise InputError(f"{self.description} has no {split} split; {self.remedy}")
+        if split not in self._texts:
+            source = self.source
+            settings = [source.corpus, source.column, source.encoding, source.language, split]
+            self._texts[split] = StoredText(find_splits(source)[split], settings)
+        if not len(self._texts[split]):
+            raise InputError(f"the {split} split of {self.description} holds no text; check --path")
+        return self._texts[split]
+
+
+class SampleDataModule(CorpusDataModule):
+    """The small model-written corpus that comes with the package."""
+
+    @property
+    def description(self) -> str:
+        return "sample (bundled)"
+
+
+class EuroparlDataModule(CorpusDataModule):
+    """Proceedings of the European Parliament, split by sitting day or else by position."""
+
+    @property
+    def description(self) -> str:
+        label, language = super().description, self.source.language
+        return label if language == "en" else f"{label.removesuffix(')')}, {language})"
+
+
+class WikiTextDataModule(CorpusDataModule):
+    """Wikipedia articles, in the splits of their release."""
+
+
+class TextDataModule(CorpusDataModule):
+    """The user's own text, all of which is the test split."""
+
+    remedy = "all of it is test text, so train on --corpus europarl, wikitext or sample"
+
+    @property
+    def description(self) -> str:
+        return f"text ({printable(self.source.location.resolve().name)})"
+
+
+_DATA_MODULES = {
+    "sample": SampleDataModule,
+    "europarl": EuroparlDataModule,
+    "wikitext": WikiTextDataModule,
+    "text": TextDataModule,
+}
+
+
+def open_corpus(
+    source: Source, vocabulary: Vocabulary, packet_length: int = 128, seed: int = 0, batch_size: int = 8
+) -> CorpusDataModule:
+    """The data module for `source`. A mistake in `source` raises InputError."""
+    return _DATA_MODULES.get(source.corpus, CorpusDataModule)(source, vocabulary, packet_length, seed, batch_size)

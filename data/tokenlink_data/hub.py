@@ -1,0 +1,73 @@
+"""Tables from the Hugging Face Hub, or a prompt refusal when it cannot be reached."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from tokenlink_data.errors import InputError
+
+PATIENCE_SECONDS = 5.0
+
+
+@contextmanager
+def open_table(dataset: str, config: str, split: str, streaming: bool) -> Iterator[Any]:
+    """A split as `datasets` gives it, from its cache if the Hub is out of reach.
+
+    Without `streaming`, `datasets` downloads every split of the config, whichever is asked for.
+    """
+    import datasets
+
+    online = Path(dataset).is_dir() or _is_served(dataset)
+    try:
+        with _quiet(offline=not online):
+            yield datasets.load_dataset(dataset, config, split=split, streaming=streaming and online)
+    except Exception as error:  # A failed download surfaces as an error of any of four libraries.
+        cause = f"the download failed with {type(error).__name__}" if online else "it is out of reach and not cached"
+        raise InputError(
+            f"cannot get {dataset} from the Hugging Face Hub ({cause}); name a local copy with --path"
+        ) from error
+
+
+def _is_served(dataset: str) -> bool:
+    """Ask once, with a deadline of our own: the libraries retry for minutes, and name look-ups ignore timeouts."""
+    import huggingface_hub
+
+    served = threading.Event()
+
+    def ask() -> None:
+        try:
+            huggingface_hub.HfApi().dataset_info(dataset, timeout=PATIENCE_SECONDS)
+            # A mirror may list a dataset without serving its files.
+            card = huggingface_hub.hf_hub_url(dataset, "README.md", repo_type="dataset")
+            huggingface_hub.get_hf_file_metadata(card, timeout=PATIENCE_SECONDS)
+        except Exception:
+            return
+        served.set()
+
+    thread = threading.Thread(target=ask, daemon=True)
+    thread.start()
+    thread.join(PATIENCE_SECONDS)
+    return served.is_set()
+
+
+@contextmanager
+def _quiet(offline: bool) -> Iterator[None]:
+    """Both libraries take these settings only as globals, so they are put back afterwards."""
+    import datasets
+    from huggingface_hub import constants
+
+    verbosity, had_bars = datasets.logging.get_verbosity(), datasets.is_progress_bar_enabled()
+    was_offline = datasets.config.HF_HUB_OFFLINE, constants.HF_HUB_OFFLINE
+    datasets.logging.set_verbosity_error()
+    datasets.disable_progress_bars()
+    if offline:
+        datasets.config.HF_HUB_OFFLINE = constants.HF_HUB_OFFLINE = True
+    try:
+        yield
+    finally:
+        datasets.config.HF_HUB_OFFLINE, constants.HF_HUB_OFFLINE = was_offline
+        datasets.logging.set_verbosity(verbosity)
+        if had_bars:
+            datasets.enable_progress_bars()

@@ -1,0 +1,74 @@
+"""Which text to read."""
+
+import difflib
+import os
+import stat
+from dataclasses import dataclass
+from pathlib import Path
+
+from tokenlink_data.decoding import codec_named
+from tokenlink_data.errors import InputError
+from tokenlink_data.files import printable
+
+CORPORA = ("sample", "europarl", "wikitext", "text")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A corpus and where to find it.
+
+    Args:
+        corpus: sample, europarl, wikitext, or text for your own.
+        path: A file, folder or archive. Without it, europarl and wikitext come from the Hugging Face Hub.
+        column: The column or key that holds the text of a CSV, JSON Lines or Parquet file.
+        encoding: The encoding of files that do not show theirs, such as cp1250.
+        language: The side of Europarl to read, such as en or fr.
+    """
+
+    corpus: str = "sample"
+    path: str | None = None
+    column: str | None = None
+    encoding: str | None = None
+    language: str = "en"
+
+    @property
+    def location(self) -> Path:
+        """`path`, with `~` expanded."""
+        if not self.path:
+            raise InputError(f"--corpus {self.corpus} was given no text to read; name a file or folder with --path")
+        return Path(os.path.expanduser(self.path))  # noqa: PTH111 (Path.expanduser raises on "~$notes.txt")
+
+    def check(self) -> None:
+        """Raise InputError for any mistake that shows without reading more than the start of a file."""
+        self._check_options()
+        if self.path is not None or self.corpus == "text":
+            self._check_path()
+        # The readers take a Source, so they cannot be imported above.
+        from tokenlink_data.readers import check_content
+
+        check_content(self)
+
+    def _check_options(self) -> None:
+        if self.corpus not in CORPORA:
+            near = difflib.get_close_matches(self.corpus.lower(), CORPORA, n=1)
+            remedy = f"did you mean {near[0]}?" if near else f"choose one of {', '.join(CORPORA)}"
+            raise InputError(f"there is no corpus {self.corpus!r}; {remedy}")
+        if self.corpus == "sample" and self.path is not None:
+            raise InputError("the bundled sample takes no --path; add --corpus text, europarl or wikitext to read it")
+        if self.column is not None and self.corpus != "text":
+            raise InputError(f"--corpus {self.corpus} has no columns to choose; drop --column, or use --corpus text")
+        if self.language != "en" and self.corpus in ("sample", "wikitext"):
+            raise InputError(f"--corpus {self.corpus} is in English only; drop --language, or use --corpus europarl")
+        if self.encoding is not None:
+            codec_named(self.encoding)
+
+    def _check_path(self) -> None:
+        location, name = self.location, printable(str(self.path))
+        try:
+            mode = location.stat().st_mode
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            raise InputError(f"{name} does not exist; check --path") from None
+        except OSError as error:
+            raise InputError(f"cannot read {name} ({error.strerror}); check --path") from None
+        if not (stat.S_ISREG(mode) or stat.S_ISDIR(mode)):
+            raise InputError(f"{name} is a pipe or a device; save its text to a file and name that with --path")

@@ -1,0 +1,26 @@
+"""What a reader tells of a corpus: which splits it has, and how to read each."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+SPLITS = ("train", "validation", "test")
+
+_MOST_ROWS_HELD_OUT = 20_000
+
+
+@dataclass(frozen=True)
+class Split:
+    """A split that has not been read yet.
+
+    `identity` gives JSON that changes whenever the input does; `documents` streams the cleaned text in order.
+    """
+
+    identity: Callable[[], object]
+    documents: Callable[[], Iterator[str]]
+
+
+def rows_of(split: str, total: int) -> range:
+    """The rows of a split of one table: test is its last tenth and validation the tenth before, up to 20,000 each."""
+    held_out = min(max(total // 10, 1), _MOST_ROWS_HELD_OUT)
+    edges = [0, max(total - 2 * held_out, 0), max(total - held_out, 0), total]
+    return range(edges[SPLITS.index(split)], edges[SPLITS.index(split) + 1])

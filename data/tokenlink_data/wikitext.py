@@ -1,0 +1,96 @@
+"""WikiText (Merity et al., 2016): the raw and word-level files, and the table on the Hub."""
+
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain
+from pathlib import PurePosixPath
+
+from tokenlink_data import hub
+from tokenlink_data.cleaning import tidy
+from tokenlink_data.decoding import read_lines
+from tokenlink_data.errors import InputError
+from tokenlink_data.files import File, list_files, printable
+from tokenlink_data.records import parquet_texts
+from tokenlink_data.source import Source
+from tokenlink_data.splits import SPLITS, Split
+
+logger = logging.getLogger(__name__)
+
+HUB_ID = "Salesforce/wikitext"
+HUB_CONFIG = "wikitext-103-raw-v1"
+
+_FILE = re.compile(r"(?:wiki\.)?(train|valid|test)(?:ation)?(?:-\d+-of-\d+)?\.(?:raw|tokens|txt|parquet)")
+_SPLIT_OF = {"train": "train", "valid": "validation", "test": "test"}
+_REPAIRS = [
+    (re.compile(r"<unk>|<formula>"), ""),
+    (re.compile(r"  +"), " "),
+    (re.compile(r" ?@([-,.])@ ?"), r"\1"),
+    (re.compile(r'" ([^"]*?) ?"'), r'"\1"'),
+    (re.compile(r" (?=[,.;:!?%)\]](?!\w)|'(?:s|t|m|d|re|ve|ll)\b|n't\b)"), ""),
+    (re.compile(r"([(\[$£€]) "), r"\1"),
+    (re.compile(r' ?(?:\(\)|"")'), ""),
+]
+
+
+def wikitext_splits(source: Source) -> dict[str, Split]:
+    """The splits that `source` holds. No text is read yet."""
+    if source.path is None:
+        return {split: Split(lambda: [HUB_ID, HUB_CONFIG], partial(_hub_documents, split)) for split in SPLITS}
+    files = list_files(source.location, lambda name: bool(_FILE.fullmatch(name.name)), "wikitext")
+    if not files:
+        raise InputError(
+            f"{printable(str(source.path))} holds no WikiText files (wiki.test.raw or wiki.test.tokens); "
+            "check --path, or use --corpus text"
+        )
+    if files == [File(source.location)]:
+        return {"test": _local_split(files, source.encoding)}
+    by_split: dict[str, list[File]] = {}
+    for file in _one_edition(files):
+        if named := _FILE.fullmatch(file.name.name):
+            by_split.setdefault(_SPLIT_OF[named[1]], []).append(file)
+    return {split: _local_split(members, source.encoding) for split, members in by_split.items()}
+
+
+def clean_articles(lines: Iterable[str]) -> Iterator[str]:
+    """Paragraphs as they were written: no headings, placeholders, or spaces that the release put round punctuation."""
+    for line in lines:
+        text = tidy(line)
+        if text.startswith("= ") and text.endswith(" ="):
+            continue
+        for pattern, replacement in _REPAIRS:
+            text = pattern.sub(replacement, text)
+        if any(map(str.isalnum, text)):
+            yield text.strip()
+
+
+def _one_edition(files: list[File]) -> list[File]:
+    """Editions repeat each other's articles, so only one can be read: raw if there is one."""
+    editions: dict[PurePosixPath, list[File]] = {}
+    for file in files:
+        editions.setdefault(file.name.parent / f"*{file.name.suffix}", []).append(file)
+    chosen = min(editions, key=lambda name: (name.suffix != ".raw", "raw" not in name.parent.name))
+    if len(editions) > 1:
+        logger.warning(
+            "reading %s/%s, one of %d editions of WikiText; name another with --path",
+            printable(chosen.parent.name),
+            chosen.name,
+            len(editions),
+        )
+    return editions[chosen]
+
+
+def _local_split(files: list[File], encoding: str | None) -> Split:
+    def lines(file: File) -> Iterator[str]:
+        return parquet_texts(file, "text") if file.name.suffix == ".parquet" else read_lines(file, encoding)
+
+    return Split(
+        lambda: [file.identity() for file in files], lambda: clean_articles(chain.from_iterable(map(lines, files)))
+    )
+
+
+def _hub_documents(split: str) -> Iterator[str]:
+    with hub.open_table(HUB_ID, HUB_CONFIG, split, streaming=True) as table:
+        for batch in table.iter(batch_size=1000):
+            yield from clean_articles(batch["text"])
