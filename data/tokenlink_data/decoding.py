@@ -14,7 +14,9 @@ from tokenlink_data.files import File
 
 logger = logging.getLogger(__name__)
 
+# In characters. A longer line of plain text is read in pieces; a longer record has to be parsed whole, and is refused.
 LONGEST_PIECE = 1 << 20
+LONGEST_RECORD = 64_000_000
 
 _CHUNK_BYTES = 1 << 16
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
@@ -59,12 +61,35 @@ def read_lines(file: File, encoding: str | None, thorough: bool = True) -> Itera
         while line := text.readline(LONGEST_PIECE - len(rest)):
             line, rest = rest + line, ""
             if len(line) == LONGEST_PIECE and not line.endswith("\n"):
-                cut = max(line.rfind(" "), line.rfind("\t"))
-                if cut > 0:
-                    line, rest = line[:cut], line[cut:]
+                cut = _last_gap(line, 0)
+                line, rest = line[:cut], line[cut:]
             yield line
         if rest:
             yield rest
+
+
+def cut_between_words(record: str) -> Iterator[str]:
+    """`record` in the pieces that `read_lines` would give."""
+    start = 0
+    while len(record) - start > LONGEST_PIECE:
+        cut = _last_gap(record, start)
+        yield record[start:cut]
+        start = cut
+    yield record[start:]
+
+
+def record_lines(text: IO[str], name: str) -> Iterator[str]:
+    """The lines of a format whose lines cannot be cut."""
+    for number, line in enumerate(iter(lambda: text.readline(LONGEST_RECORD + 1), ""), 1):
+        if len(line) > LONGEST_RECORD:
+            raise InputError(f"line {number} of {name} has over {LONGEST_RECORD:,} characters; save it as plain text")
+        yield line
+
+
+def _last_gap(text: str, start: int) -> int:
+    limit = start + LONGEST_PIECE
+    gap = max(text.rfind(" ", start, limit), text.rfind("\t", start, limit))
+    return gap if gap > start else limit
 
 
 @contextmanager
@@ -123,9 +148,7 @@ def _checked_codec(stream: IO[bytes], stated: str | None, name: str) -> str:
         raise InputError(f"{name} is UTF-8 only in part, and line {line} is not; mend it or save it again as UTF-8")
     if reads_as_western(words) and _first_bad_line(stream, "cp1252") is None:
         example = words[0].decode("cp1252")[:40]
-        logger.warning(
-            "%s is not UTF-8; reading it as cp1252, as in %r. If that is wrong, give --encoding", name, example
-        )
+        logger.warning("reading %s as cp1252, which gives words like %r; if wrong, give --encoding", name, example)
         return "cp1252"
     stream.seek(0)
     guess = likely_code_page(stream.read(_CHUNK_BYTES) + b" " + b" ".join(words))
