@@ -42,9 +42,7 @@ def reads_as_western(words: list[bytes]) -> bool:
     for codec, alphabets in _RIVALS.items():
         letters = sum(count for byte, count in counts.items() if bytes([byte]).decode(codec, "ignore").isalpha())
         rival = max(_letters_within(alphabet, counts, codec) for alphabet in alphabets)
-        differs = any(
-            bytes([byte]).decode(codec, "ignore") != bytes([byte]).decode("cp1252", "ignore") for byte in counts
-        )
+        differs = bytes(counts.keys()).decode(codec, "replace") != bytes(counts.keys()).decode("cp1252", "replace")
         if differs and rival > western and rival > 0.95 * letters:
             return False
     return True

@@ -25,7 +25,8 @@ _PARALLEL = re.compile(r"europarl.*\.([a-z]{2})(?:\.txt)?")
 # Some tags of the release lack their closing bracket.
 _TAG = re.compile(r"</?(CHAPTER|SPEAKER|P)\b[^>]*(?:>|$)")
 _SPOKEN_LANGUAGE = rf"\((?:{'|'.join(sorted(LANGUAGES | {'ga', 'mt'})).upper()})\)"
-_LEAD_IN = re.compile(rf"^(?:[.,–-] )*(?:{_SPOKEN_LANGUAGE} ?)?")
+# What is left of a speaker's label: ". ", "(FR) " or "rapporteur. (DE) ".
+_LEAD_IN = re.compile(rf"^(?:[^.!?]{{0,150}}\. ?(?={_SPOKEN_LANGUAGE}))?(?:[.,–-] )*(?:{_SPOKEN_LANGUAGE} ?)?")
 _CONTRACTION = re.compile(r"(?<=\w)' (?=(?:s|t|m|ll|re|ve|d)\b(?!['-]))")
 _ELISION = re.compile(r"\b((?:[cdjlmnst]|\w*qu)') (?=\w)", re.IGNORECASE)
 
@@ -42,9 +43,15 @@ def europarl_splits(source: Source) -> dict[str, Split]:
         return _dated_splits(list(sittings.values()), source.encoding)
     # The English sides of different pairs overlap, so only one can be read.
     chosen = min(files, key=lambda file: "fr-en" not in file.name.name)
-    if len(files) > 1:
-        logger.warning("reading %s, one of %d parallel files; name another with --path", chosen, len(files))
-    return {split: Split(partial(_identity, [chosen]), partial(_sentences, chosen, split, source)) for split in SPLITS}
+
+    def documents(split: str) -> Iterator[str]:
+        if len(files) > 1:
+            logger.warning("reading %s, one of %d parallel files; name another with --path", chosen, len(files))
+        # Blank lines count, so that both sides of a pair are cut at the same sentences.
+        rows = rows_of(split, sum(1 for _ in read_lines(chosen, source.encoding, thorough=False)))
+        yield from _clean_rows(islice(read_lines(chosen, source.encoding), rows.start, rows.stop), source.language)
+
+    return {split: Split(chosen.identity, partial(documents, split)) for split in SPLITS}
 
 
 def split_days(days: Iterable[str]) -> dict[str, list[str]]:
@@ -137,12 +144,6 @@ def _dated_splits(files: list[File], encoding: str | None) -> dict[str, Split]:
 
 def _identity(files: list[File]) -> object:
     return [file.identity() for file in files]
-
-
-def _sentences(file: File, split: str, source: Source) -> Iterator[str]:
-    # Blank lines count, so that both sides of a pair are cut at the same sentences.
-    rows = rows_of(split, sum(1 for _ in read_lines(file, source.encoding)))
-    yield from _clean_rows(islice(read_lines(file, source.encoding), rows.start, rows.stop), source.language)
 
 
 def _clean_rows(rows: Iterable[str], language: str) -> Iterator[str]:

@@ -4,7 +4,6 @@ import logging
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import chain
 from pathlib import PurePosixPath
 
 from tokenlink_data import hub
@@ -45,12 +44,15 @@ def wikitext_splits(source: Source) -> dict[str, Split]:
             "check --path, or use --corpus text"
         )
     if files == [File(source.location)]:
-        return {"test": _local_split(files, source.encoding)}
-    by_split: dict[str, list[File]] = {}
-    for file in _one_edition(files):
+        return {"test": _local_split(files, source.encoding, editions=1)}
+    # Editions repeat each other's articles, so only one can be read: raw if there is one.
+    editions: dict[tuple[str, PurePosixPath], dict[str, list[File]]] = {}
+    for file in files:
         if named := _FILE.fullmatch(file.name.name):
-            by_split.setdefault(_SPLIT_OF[named[1]], []).append(file)
-    return {split: _local_split(members, source.encoding) for split, members in by_split.items()}
+            edition = editions.setdefault((file.name.suffix, file.name.parent), {})
+            edition.setdefault(_SPLIT_OF[named[1]], []).append(file)
+    chosen = min(editions, key=lambda edition: (edition[0] != ".raw", "raw" not in edition[1].name))
+    return {split: _local_split(members, source.encoding, len(editions)) for split, members in editions[chosen].items()}
 
 
 def clean_articles(lines: Iterable[str]) -> Iterator[str]:
@@ -65,29 +67,15 @@ def clean_articles(lines: Iterable[str]) -> Iterator[str]:
             yield text.strip()
 
 
-def _one_edition(files: list[File]) -> list[File]:
-    """Editions repeat each other's articles, so only one can be read: raw if there is one."""
-    editions: dict[PurePosixPath, list[File]] = {}
-    for file in files:
-        editions.setdefault(file.name.parent / f"*{file.name.suffix}", []).append(file)
-    chosen = min(editions, key=lambda name: (name.suffix != ".raw", "raw" not in name.parent.name))
-    if len(editions) > 1:
-        logger.warning(
-            "reading %s/%s, one of %d editions of WikiText; name another with --path",
-            printable(chosen.parent.name),
-            chosen.name,
-            len(editions),
-        )
-    return editions[chosen]
+def _local_split(files: list[File], encoding: str | None, editions: int) -> Split:
+    def documents() -> Iterator[str]:
+        if editions > 1:
+            logger.warning("reading %s, from one of %d editions; name another with --path", files[0], editions)
+        for file in files:
+            is_table = file.name.suffix == ".parquet"
+            yield from clean_articles(parquet_texts(file, "text") if is_table else read_lines(file, encoding))
 
-
-def _local_split(files: list[File], encoding: str | None) -> Split:
-    def lines(file: File) -> Iterator[str]:
-        return parquet_texts(file, "text") if file.name.suffix == ".parquet" else read_lines(file, encoding)
-
-    return Split(
-        lambda: [file.identity() for file in files], lambda: clean_articles(chain.from_iterable(map(lines, files)))
-    )
+    return Split(lambda: [file.identity() for file in files], documents)
 
 
 def _hub_documents(split: str) -> Iterator[str]:
