@@ -25,6 +25,8 @@ _ODD = re.compile(
             f"[{_LETTERS}][‚„†‡‰‹›¡¢£¥§©«±²³¶¹»¼½¾¿×÷][{_LETTERS}]",
             f"[{_LETTERS}][‚„‡±¿]",
             "[a-zß-ÿ][À-ÖØ-ÞŒŠŽŸ]",
+            # A Slavic "č" where no Western language has "è".
+            "[èÈ][aeiou]",
             # A run of accented letters: Cyrillic, Greek, Hebrew, Arabic and East Asian text.
             "[À-ÿ]{4}|^[À-ÿ]{3}$|[¡-ÿ]{5}",
         ]
@@ -37,7 +39,8 @@ def reads_as_western(words: list[bytes]) -> bool:
     odd = sum(bool(_ODD.search(word.decode("cp1252", "replace"))) for word in words)
     if odd > len(words) / 20:
         return False
-    counts = Counter(byte for word in words for byte in word if byte > 127)
+    # A sign that stands alone, as in "£5", is a letter in some rival but no evidence for it.
+    counts = Counter(byte for word in words if len(word) > 2 for byte in word if byte > 127)
     western = max(_letters_within(alphabet, counts, "cp1252") for alphabet in _WESTERN)
     for codec, alphabets in _RIVALS.items():
         letters = sum(count for byte, count in counts.items() if bytes([byte]).decode(codec, "ignore").isalpha())

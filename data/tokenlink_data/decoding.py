@@ -129,7 +129,7 @@ def _wide_codec(head: bytes) -> str | None:
 
 def _refuse_binary(head: bytes, codec: str, name: str) -> None:
     text = head.decode(codec, "replace")
-    if head.startswith(_DOCUMENT_MAGIC) or len(_CONTROL.findall(text)) > len(text) / 100:
+    if head.startswith(_DOCUMENT_MAGIC) or len(_CONTROL.findall(text)) > max(len(text) / 100, 1):
         raise InputError(f"{name} is binary, not text; save it as plain text, CSV, JSON Lines or Parquet")
 
 

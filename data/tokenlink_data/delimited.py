@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 from tokenlink_data.columns import SAMPLE_ROWS, choose_column, column_key, count_words
 from tokenlink_data.decoding import LONGEST_RECORD, open_text, record_lines
@@ -15,6 +15,8 @@ from tokenlink_data.files import File
 
 _DELIMITERS = "\t,;|"
 _SAMPLE_CHARACTERS = 1 << 18
+_MOST_TITLE_ROWS = 20
+_SENTENCE_ENDS = (".", "!", "?", "。")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
 Row = list[str]
@@ -89,7 +91,9 @@ def _quotes_pair_up(lines: list[str], delimiter: str) -> bool:
 
 def _one_cell(row: Row, lines: list[str], delimiter: str) -> Row:
     """In a file of one column, people leave the commas of a sentence unquoted."""
-    return row[:1] if not _is_filled(row[1:]) and lines[0].lstrip().startswith('"') else ["".join(lines)]
+    line = "".join(lines).strip()
+    is_one_cell = not _is_filled(row[1:]) and (not line.startswith('"') or line.rstrip(delimiter).endswith('"'))
+    return row[:1] if is_one_cell else [line]
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -116,33 +120,46 @@ def _find_layout(head: str, column: str | None) -> _Layout | None:
         widths = {len(row) for row in rows}
         if len(widths) == 1 and len(rows[0]) > 1 and re.search(rf"{re.escape(delimiter)}[^\s]", head.split("\n")[0]):
             return _Layout(delimiter, [str(at + 1) for at in range(len(rows[0]))], 0, rows)
-    return _single_column(hint[1] if hint else ",", readings, column, skip=bool(hint))
+    delimiter = hint[1] if hint else ","
+    return _single_column(delimiter, readings[delimiter], column)
 
 
 def _headed_table(delimiter: str, rows: list[Row], column: str | None) -> _Layout | None:
     """The reading with several columns under a header, which may have titles above it."""
-    usual = Counter(len(row) for row in rows if len(row) > 1).most_common(1)
-    for position, row in enumerate(rows[:20] if usual else []):
-        if _is_known_name(row[0], column) and len(row) == 1:
-            return None
-        is_named = len(row) > 1 and any(_is_known_name(cell, column) for cell in row)
-        if is_named or (_is_filled(row[1:]) and len(row) >= usual[0][0] - 1 and not row[0].startswith("#")):
-            if is_named or all(map(_is_label, row)):
-                return _Layout(delimiter, row, position + 1, rows[position + 1 :])
-            if len(row) >= usual[0][0] and position + 1 < len(rows) and not all(map(_is_label, rows[position + 1])):
-                return None
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    if not widths:
+        return None
+    usual = widths.most_common(1)[0][0]
+    for position, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+        below = rows[position + 1 :]
+        is_wide = _is_filled(row[1:])
+        if any(_is_known_name(cell, column) for cell in row):
+            return _Layout(delimiter, row, position + 1, below) if is_wide else None
+        if not is_wide or len(row) < usual - 1 or row[0].startswith("# "):
+            continue
+        header_follows = bool(below) and len(below[0]) >= len(row) and all(map(_is_label, below[0]))
+        if all(map(_is_label, row)) and not (header_follows and _groups_columns(row)):
+            return _Layout(delimiter, row, position + 1, below)
+        if len(row) >= usual and not header_follows:
+            break
     return None
 
 
-def _single_column(delimiter: str, readings: dict[str, list[Row]], column: str | None, skip: int) -> _Layout:
-    cells = [delimiter.join(row) for row in readings[delimiter]]
-    for position, cell in enumerate(cells[:20]):
-        if _is_known_name(cell, column):
-            return _Layout(delimiter, [cell], position + 1, [[cell] for cell in cells[position + 1 :]])
-    below = cells[skip + 1 :]
-    if below and _is_label(cells[skip]) and sum(map(_is_label, below)) < len(below) / 2:
-        return _Layout(delimiter, [cells[skip]], skip + 1, [[cell] for cell in below])
-    return _Layout(delimiter, ["1"], skip, [[cell] for cell in cells[skip:]])
+def _groups_columns(row: Row) -> bool:
+    """Whether `row` is the upper of two header rows, whose merged cells are saved as gaps or repeats."""
+    return len(set(row)) < len(row) or not all(row[1:-1])
+
+
+def _single_column(delimiter: str, rows: list[Row], column: str | None) -> _Layout:
+    cells = [delimiter.join(row).rstrip(delimiter).strip() for row in rows]
+    top = cells[:_MOST_TITLE_ROWS]
+    headers = [at for at, cell in enumerate(top) if _is_known_name(cell, column)]
+    # A name can only be told from a short text when the rest are sentences.
+    if not headers and sum(not _is_label(cell) for cell in cells) >= len(cells) / 3:
+        above = list(takewhile(lambda cell: not cell.endswith(_SENTENCE_ENDS) and count_words(cell) < 10, top))
+        headers = [at for at, cell in enumerate(above) if cell.isidentifier()] or [0] * _is_label(cells[0])
+    skip = headers[0] + 1 if headers else 0
+    return _Layout(delimiter, [cells[skip - 1] if skip else "1"], skip, [[cell] for cell in cells[skip:]])
 
 
 def _regularity(layout: _Layout) -> tuple[float, int]:
@@ -157,5 +174,5 @@ def _is_known_name(cell: str, column: str | None) -> bool:
 def _is_label(cell: str) -> bool:
     """Whether `cell` could be the name of a column, which a sentence or a number could not."""
     cell = cell.strip()
-    is_sentence = count_words(cell) > 4 or (cell.endswith((".", "!", "?", "。")) and count_words(cell) > 1)
+    is_sentence = count_words(cell) > 4 or (cell.endswith(_SENTENCE_ENDS) and count_words(cell) > 1)
     return not cell or (any(map(str.isalpha, cell)) and not is_sentence) or cell in "#%"

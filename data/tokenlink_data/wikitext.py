@@ -28,8 +28,11 @@ _REPAIRS = [
     (re.compile(r" ?@([-,.])@ ?"), r"\1"),
     (re.compile(r'" ([^"]*?) ?"'), r'"\1"'),
     (re.compile(r" (?=[,.;:!?%)\]](?!\w)|'(?:s|t|m|d|re|ve|ll)\b|n't\b)"), ""),
+    (re.compile(r"(?<![\w'])' ([^']{1,80}?) '(?!\w)"), r"'\1'"),
+    (re.compile(r"(?<=s) '(?!\w)"), "'"),
     (re.compile(r"([(\[$£€]) "), r"\1"),
     (re.compile(r' ?(?:\(\)|"")'), ""),
+    (re.compile(r"^[,;: ]+"), ""),
 ]
 
 
