@@ -17,6 +17,7 @@ _DELIMITERS = "\t,;|"
 _SAMPLE_CHARACTERS = 1 << 18
 _MOST_TITLE_ROWS = 20
 _SENTENCE_ENDS = (".", "!", "?", "。")
+_CODE_FENCE = re.compile(r"```\w*")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
 Row = list[str]
@@ -101,7 +102,7 @@ def _reader(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 
 def _is_filled(row: Row) -> bool:
-    return any(cell.strip(" \t\xa0\x1a") for cell in row)
+    return any(cell.strip(" \t\xa0\x1a") and not _CODE_FENCE.fullmatch(cell) for cell in row)
 
 
 def _find_layout(head: str, column: str | None) -> _Layout | None:

@@ -40,7 +40,7 @@ def europarl_splits(source: Source) -> dict[str, Split]:
         return {split: _hub_split(split, source.language) for split in SPLITS}
     files = _files_in_language(source)
     if sittings := {file.name.name: file for file in files if _SITTING.fullmatch(file.name.name)}:
-        return _dated_splits(list(sittings.values()), source.encoding)
+        return _dated_splits(list(sittings.values()), source)
     # The English sides of different pairs overlap, so only one can be read.
     chosen = min(files, key=lambda file: "fr-en" not in file.name.name)
 
@@ -128,10 +128,10 @@ def _day_of(file: File) -> str:
     return f"{'19' if year >= '90' else '20'}{year}-{month}-{day}"
 
 
-def _dated_splits(files: list[File], encoding: str | None) -> dict[str, Split]:
+def _dated_splits(files: list[File], source: Source) -> dict[str, Split]:
     def documents(members: list[File]) -> Iterator[str]:
         for file in members:
-            yield from clean_sitting(read_lines(file, encoding), _language_of(file.name) or "en")
+            yield from clean_sitting(read_lines(file, source.encoding), source.language)
 
     files = sorted(files, key=lambda file: (_day_of(file), file.name.stem))
     splits = {}

@@ -62,6 +62,7 @@ SAVED_AS = {
     "one.csv": "speech\n" + rows("{text}"),
     "one-unquoted.csv": "speech\n" + PLAIN,
     "one-titled.csv": "Speeches of the day\n\nspeech,\n" + rows("{text},"),
+    "one-pasted.csv": "```csv\nspeech\n" + rows("{text}") + "```\n",
     "one-headless.csv": PLAIN,
     "hidden-extension.csv.txt": "id,speech\n" + rows("{n},{text}"),
     "flat.jsonl": records(lambda line: {"id": 1, "lang": "en", "speech": line}),
