@@ -1,0 +1,1 @@
+"""Left-to-right MAP detection with a causal language model."""

@@ -1,0 +1,110 @@
+"""The autoregressive baseline."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import torch
+import transformers
+from pydantic import Field
+from torch import Tensor
+
+from tokenlink.link import Link
+from tokenlink.phy.bits import from_bits, to_bits
+from tokenlink.phy.channel import ChannelState
+from tokenlink.priors import hub
+from tokenlink.priors.causal import CausalPrior
+from tokenlink.schemes.base import Scheme
+from tokenlink.schemes.signals import Observation, Reception, Transmission
+from tokenlink.training.weights import find_weights
+from tokenlink_baselines.ar.layout import Layout
+from tokenlink_baselines.ar.search import beam_search
+from tokenlink_data.packets import Packet
+
+_SEQUENCES_PER_BATCH_TOKEN = 1 / 32  # a sequence's key-value cache weighs about as much as 32 tokens in a masked pass
+
+
+class Autoregressive(Scheme):
+    """Left to right, the argmax of likelihood × a causal model's prior. Pretrained GPT-2 on its own tokens, or trained.
+
+    Args:
+        causal_model: The pretrained model. Its token count, which the receiver cannot know, is side information.
+        checkpoint: Use weights from `tokenlink train ar` instead: "trained" for the last, or a file or folder.
+        beam_width: 1 is the paper's greedy rule.
+    """
+
+    needs = ("causal model",)
+
+    def __init__(
+        self,
+        causal_model: str = "openai-community/gpt2",
+        checkpoint: str | None = None,
+        beam_width: Annotated[int, Field(ge=1)] = 1,
+    ) -> None:
+        super().__init__()
+        self._causal_model, self._checkpoint, self._width = causal_model, checkpoint, beam_width
+
+    def prepare(self, link: Link) -> None:
+        super().prepare(link)
+        if self._checkpoint is None:
+            self._prior = link.models.causal(self._causal_model)
+            self._weights = f"pretrained {hub.canonical(self._causal_model)}, on its own tokens"
+        else:
+            named = None if self._checkpoint == "trained" else self._checkpoint
+            weights = find_weights("ar", named, link.vocabulary.fingerprint, qam=None)
+            shape = transformers.AutoConfig.for_model(**weights.card.architecture)
+            weights.load_into(network := transformers.AutoModelForCausalLM.from_config(shape))
+            self._prior = CausalPrior(network.to(link.device), link.vocabulary, shape.bos_token_id)
+            self._weights = weights.description
+        self._layout = Layout(self._prior.vocabulary.size, link.code.modem)
+
+    def provenance(self) -> dict[str, str]:
+        return {"weights": self._weights}
+
+    def _count_bits(self, uses: int) -> int:
+        return 0 if self._checkpoint else self._layout.capacity(uses).bit_length()
+
+    def transmit(self, packet: Packet, channel: ChannelState | None) -> Transmission:
+        uses, device = self.link.channel_uses(len(packet.ids)), self.link.device
+        ids = (
+            packet.ids
+            if self._checkpoint
+            else self._prior.vocabulary.encode(packet.text)[: self._layout.capacity(uses)]
+        )
+        count = to_bits(torch.tensor(len(ids), device=device), self._count_bits(uses))
+        if not ids:
+            return Transmission(torch.zeros(0, dtype=torch.complex64), count)
+        slots = self._layout.slots(len(ids), uses)
+        symbols = torch.cat([slot.code.modulate(token) for slot, token in zip(slots, torch.tensor(ids), strict=True)])
+        symbols, trim = Layout.share(slots, uses).scale(symbols * Layout.weights(slots, device))
+        return Transmission(symbols, torch.cat([count, trim]))
+
+    def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
+        counts = [
+            o.length if self._checkpoint else int(from_bits(o.side[: self._count_bits(len(o.y))])) for o in observations
+        ]
+        heard = [number for number, count in enumerate(counts) if count]
+        step = max(1, int(self.link.models.batch_tokens * _SEQUENCES_PER_BATCH_TOKEN) // self._width)
+        receptions = [Reception(text="")] * len(observations)
+        for numbers in (heard[first : first + step] for first in range(0, len(heard), step)):
+            found = self._receive([observations[number] for number in numbers], [counts[number] for number in numbers])
+            for number, reception in zip(numbers, found, strict=True):
+                receptions[number] = reception
+        return receptions
+
+    def _receive(self, observations: list[Observation], counts: list[int]) -> list[Reception]:
+        slots = [self._layout.slots(count, len(o.y)) for o, count in zip(observations, counts, strict=True)]
+        gains = []
+        for o, own in zip(observations, slots, strict=True):
+            weights = Layout.weights(own, o.y.device) * Layout.share(own, len(o.y)).amplitude(o.side)
+            gains.append(o.channel.gain[: len(weights)] * weights)
+
+        def likelihood(number: int, position: int) -> Tensor:
+            slot, o = slots[number][position], observations[number]
+            return slot.code.log_likelihood(o.y[None, slot.uses], gains[number][None, slot.uses], o.channel.noise_var)[
+                0
+            ]
+
+        found = beam_search(self._prior, counts, likelihood, self._width, self.link.device)
+        if self._checkpoint:
+            return [Reception(ids=ids, lm_passes=self._width) for ids in found]
+        return [Reception(text=self._prior.vocabulary.decode(ids.tolist()), lm_passes=self._width) for ids in found]

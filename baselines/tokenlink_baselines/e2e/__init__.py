@@ -1,0 +1,1 @@
+"""The learned corrector of ML decisions."""

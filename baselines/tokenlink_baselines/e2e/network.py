@@ -1,0 +1,40 @@
+"""The corrector: ML decisions in, tokens out, in one pass and with no likelihood."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from tokenlink.phy.bits import to_bits
+from tokenlink_data.vocabulary import Vocabulary
+
+
+class Corrector(nn.Module):
+    """A masked language model that reads the decisions unmasked, plus one small layer.
+
+    A channel error flips a few bits of an id. Embeddings would need a long training to learn which ids are near each
+    other, so the layer `trust` says, from the context, how much to reward agreement with each bit of the decision.
+    """
+
+    signs: Tensor
+    ends: Tensor
+
+    def __init__(self, model: Any, vocabulary: Vocabulary) -> None:
+        super().__init__()
+        self.model = model
+        width = (vocabulary.size - 1).bit_length()
+        self.trust = nn.Linear(model.config.hidden_size, width)
+        nn.init.zeros_(self.trust.weight)
+        nn.init.constant_(self.trust.bias, 1.0)
+        ends = [vocabulary.tokenizer.cls_token_id, vocabulary.tokenizer.sep_token_id]
+        self.register_buffer("signs", to_bits(torch.arange(vocabulary.size), width) * 2.0 - 1.0, persistent=False)
+        self.register_buffer("ends", torch.tensor([ends]), persistent=False)
+
+    def forward(self, decisions: Tensor) -> Tensor:
+        """[batch, T] ids to [batch, T, V] logits."""
+        ends = self.ends.expand(len(decisions), 2)
+        output = self.model(
+            input_ids=torch.cat([ends[:, :1], decisions, ends[:, 1:]], dim=1), output_hidden_states=True
+        )
+        agreement = self.trust(output.hidden_states[-1][:, 1:-1]) * self.signs[decisions]
+        return output.logits[:, 1:-1, : len(self.signs)] + agreement @ self.signs.T

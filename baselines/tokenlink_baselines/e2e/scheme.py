@@ -1,0 +1,61 @@
+"""The trained corrector as a detector."""
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+
+import torch
+import transformers
+
+from tokenlink.detection.detector import Detection, Detector
+from tokenlink.link import Link
+from tokenlink.phy.tokens import Evidence
+from tokenlink.schemes.composed import Recipe
+from tokenlink.training.weights import find_weights
+from tokenlink_baselines.e2e.network import Corrector
+
+e2e = Recipe(
+    "Nothing masked; a trained BERT-shaped network corrects the ML decisions in one pass.", detector="corrector"
+)
+
+_CLEAN = math.log(0.99)
+
+
+class CorrectorDetector(Detector):
+    """One pass of the corrector, except where 99 packets in 100 arrive whole: there it could only do harm.
+
+    Args:
+        checkpoint: A file or a training folder. By default, the last finished `tokenlink train e2e`.
+    """
+
+    needs = ("tokenlink train e2e",)
+
+    def __init__(self, checkpoint: str | None = None) -> None:
+        self._checkpoint = checkpoint
+
+    def prepare(self, link: Link) -> None:
+        super().prepare(link)
+        weights = find_weights("e2e", self._checkpoint, link.vocabulary.fingerprint, link.code.modem.order)
+        shape = transformers.AutoConfig.for_model(**weights.card.architecture)
+        network = Corrector(transformers.AutoModelForMaskedLM.from_config(shape), link.vocabulary)
+        weights.load_into(network)
+        self._network, self._weights = network.to(link.device).eval(), weights.description
+
+    def provenance(self) -> dict[str, str]:
+        return {"weights": self._weights}
+
+    def _is_clean(self, evidence: Evidence) -> bool:
+        snr = float(evidence.gain.abs().square().min()) / evidence.noise_var
+        return bool(self.link.code.log_prob_all_correct(torch.tensor(len(evidence)), snr, len(evidence)) > _CLEAN)
+
+    @torch.no_grad()
+    def detect_batch(self, packets: Sequence[Evidence]) -> list[Detection]:
+        mask_id = self.link.vocabulary.tokenizer.mask_token_id
+        found = [Detection(e.most_likely().masked_fill(e.masked, mask_id), lm_passes=0) for e in packets]
+        noisy = [number for number, evidence in enumerate(packets) if not self._is_clean(evidence)]
+        for length, alike in groupby(noisy, key=lambda number: len(packets[number])):
+            for numbers in torch.tensor(list(alike)).split(max(1, self.link.models.batch_tokens // (3 * length))):
+                corrected = self._network(torch.stack([found[number].ids for number in numbers])).argmax(dim=-1)
+                for number, ids in zip(numbers, corrected, strict=True):
+                    found[number] = Detection(ids, lm_passes=1)
+        return found

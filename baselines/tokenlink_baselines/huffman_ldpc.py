@@ -1,0 +1,64 @@
+"""The conventional system: separate source and channel codes."""
+
+import math
+from typing import Annotated
+
+import torch
+from pydantic import Field
+
+from tokenlink.link import Link
+from tokenlink.phy.channel import ChannelState
+from tokenlink.phy.ldpc import MIN_INFO_BITS, MIN_RATE, LdpcCode
+from tokenlink.phy.power import PowerShare
+from tokenlink.schemes.base import Scheme
+from tokenlink.schemes.signals import Observation, Reception, Transmission
+from tokenlink_baselines.huffman import HuffmanCode
+from tokenlink_data.packets import Packet
+
+_END_PROB = 1 / 128
+
+
+class HuffmanLdpc(Scheme):
+    """A Huffman code, then a rate-4/5 5G LDPC code in T·B bits. The longest codewords are dropped to fit."""
+
+    needs = ("token counts",)
+
+    def __init__(
+        self, rate: Annotated[float, Field(ge=MIN_RATE, le=0.9)] = 0.8, iterations: Annotated[int, Field(ge=1)] = 40
+    ) -> None:
+        super().__init__()
+        self._rate, self._iterations = rate, iterations
+
+    def prepare(self, link: Link) -> None:
+        super().prepare(link)
+        self._unigram = link.models.unigram
+        self._huffman = HuffmanCode(self._unigram.log_probs.double().exp().tolist(), _END_PROB)
+
+    def provenance(self) -> dict[str, str]:
+        return {"counts": self._unigram.source}
+
+    def _layout(self, length: int) -> tuple[LdpcCode, PowerShare] | None:
+        """None for a packet with fewer bits than the shortest LDPC block."""
+        modem, n = self.link.code.modem, length * self.link.code.bits_per_token
+        k = max(math.ceil(self._rate * n - 1e-9), MIN_INFO_BITS)
+        if k > 0.94 * n:
+            return None
+        return LdpcCode(k, n), PowerShare(self.link.channel_uses(length), modem.symbols_for(n), modem.order > 4)
+
+    def transmit(self, packet: Packet, channel: ChannelState | None) -> Transmission:
+        if (layout := self._layout(len(packet.ids))) is None:
+            return Transmission(torch.zeros(0, dtype=torch.complex64), left_out=range(len(packet.ids)))
+        code, share = layout
+        dropped = set(self._huffman.to_drop(packet.ids, code.k))
+        kept = [token for position, token in enumerate(packet.ids) if position not in dropped]
+        message = torch.tensor(self._huffman.encode(kept, code.k), dtype=torch.bool, device=self.link.device)
+        return Transmission(*share.scale(self.link.code.modem.modulate(code.encode(message))), left_out=sorted(dropped))
+
+    def receive(self, observation: Observation) -> Reception:
+        if (layout := self._layout(observation.length)) is None:
+            return Reception(ids=[])
+        code, share = layout
+        gain = observation.channel.gain * share.amplitude(observation.side)
+        llr = self.link.code.modem.llr(observation.y, gain, observation.channel.noise_var)[: code.n]
+        bits = code.decode(llr, self._iterations) > 0
+        return Reception(ids=self._huffman.decode(bits.tolist(), observation.length))

@@ -1,0 +1,83 @@
+"""Running a sweep from Python."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tokenlink.report.build import write_report
+from tokenlink.runs import tracking
+from tokenlink.runs.config import RunConfig
+from tokenlink.runs.process import quieten_libraries
+from tokenlink.runs.results import Results
+from tokenlink.runs.store import RunFolder
+from tokenlink.runs.sweep import Sweep
+from tokenlink.runs.upload import upload
+from tokenlink_data.errors import InputError
+
+
+def run(config: str | Path | None = None, **settings: Any) -> pd.DataFrame:
+    """Do what `tokenlink run` does, and return a row for each scheme and SNR, as in `summary.json`.
+
+    `settings` are the config's keys, and override the YAML file `config`. In `schemes`, a Scheme class may stand
+    wherever a name does. The frame's `attrs` hold `folder` and `sim_floor`.
+    """
+    quieten_libraries()
+    classes: dict[str, type] = {}
+    if "schemes" in settings:
+        entries = settings["schemes"] if isinstance(settings["schemes"], list | tuple) else [settings["schemes"]]
+        settings["schemes"] = [_named(entry, classes) for entry in entries]
+    sweep = Sweep(RunConfig.resolve(config, settings), classes)
+    if sweep.config.trainer.get("devices", sweep.config.devices) != 1 and not {"LOCAL_RANK", "SLURM_PROCID"} & set(
+        os.environ
+    ):
+        _run_as_command(sweep.config, classes)
+    elif not run_sweep(sweep):
+        return pd.DataFrame()
+    results = Results([sweep.folder.path])
+    results.rows.attrs = {"folder": str(sweep.folder.path), "sim_floor": results.sim_floor}
+    return results.rows
+
+
+def run_sweep(sweep: Sweep, show: Callable[[Results, Path], None] | None = None) -> bool:
+    """Run it, write its report, `show` its results and page, and only then talk to W&B. False on all ranks but the first."""
+    config = sweep.config
+
+    def publish(folder: RunFolder) -> None:
+        results = Results([folder.path])
+        with folder.writing():
+            page = write_report(results, folder.path)
+        if show:
+            show(results, page)
+        upload(results, tracking.resolve_mode(config.wandb), config.wandb_project)
+
+    return sweep.run(publish)
+
+
+def _named(entry: Any, classes: dict[str, type]) -> Any:
+    """A scheme entry with its class, if it has one, replaced by an import path."""
+    entry = {"name": entry} if isinstance(entry, type) else entry
+    if not (isinstance(entry, dict) and isinstance(found := entry.get("name"), type)):
+        return entry
+    classes[name := f"{found.__module__}:{found.__qualname__}"] = found
+    return {"label": found.__name__, **entry, "name": name}
+
+
+def _run_as_command(config: RunConfig, classes: dict[str, type]) -> None:
+    """Lightning starts its other processes by running the program again, which a notebook cannot be."""
+    for name in classes:
+        if name.startswith("__main__:") or "<locals>" in name:
+            raise InputError(f"other processes cannot import {name}; move the class to a module, or use devices=1")
+    with tempfile.TemporaryDirectory() as scratch:
+        file = Path(scratch) / "config.yaml"
+        file.write_text(config.to_yaml(), encoding="utf-8")
+        command = [sys.executable, "-P", "-m", "tokenlink", "run", "--config", str(file)]
+        if status := subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode:
+            raise (InputError if status == 2 else RuntimeError)(
+                f"the run ended with status {status}, for the reason above"
+            )

@@ -1,0 +1,1 @@
+"""Likelihoods and a prior in, tokens out."""

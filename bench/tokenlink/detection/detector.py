@@ -1,0 +1,88 @@
+"""What a detector is, and the detectors that need no more than one look at each token."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from tokenlink.link import Link, Part
+from tokenlink.phy.tokens import Evidence
+from tokenlink.priors.masked import Query, Steps
+
+
+@dataclass(frozen=True)
+class Detection:
+    """The decided `ids` [T], and what they cost, where that has a meaning."""
+
+    ids: Tensor
+    updates_per_token: float | None = None
+    lm_passes: float | None = None
+
+
+class Detector(Part):
+    """Implement `detect`, or `detect_batch` to share model work between packets."""
+
+    def detect(self, evidence: Evidence) -> Detection:
+        raise NotImplementedError
+
+    def detect_batch(self, packets: Sequence[Evidence]) -> list[Detection]:
+        return [self.detect(evidence) for evidence in packets]
+
+
+class PriorDetector(Detector):
+    """A detector that asks the masked model. Its `steps` are written for one packet and run for many side by side."""
+
+    needs: tuple[str, ...] = ("masked model",)
+
+    def prepare(self, link: Link) -> None:
+        super().prepare(link)
+        self.prior = link.models.masked
+
+    def provenance(self) -> dict[str, str]:
+        return {"precision": self.prior.precision}
+
+    def steps(self, evidence: Evidence) -> Steps[Detection]:
+        raise NotImplementedError
+
+    def detect_batch(self, packets: Sequence[Evidence]) -> list[Detection]:
+        return self.prior.run(map(self.steps, packets))
+
+    def decisions(self, evidence: Evidence) -> Tensor:
+        """Round 0: the ML decision at each sent position, and `[MASK]` at each masked one."""
+        return evidence.most_likely().masked_fill(evidence.masked, self.prior.mask_id)
+
+
+class MlDetector(Detector):
+    """The argmax of each likelihood. A masked position stays `[MASK]`."""
+
+    def detect(self, evidence: Evidence) -> Detection:
+        mask_id = self.link.vocabulary.tokenizer.mask_token_id
+        return Detection(evidence.most_likely().masked_fill(evidence.masked, mask_id))
+
+
+class UnigramDetector(Detector):
+    """The argmax of likelihood × the token's frequency."""
+
+    needs = ("token counts",)
+
+    def prepare(self, link: Link) -> None:
+        super().prepare(link)
+        self._unigram = link.models.unigram
+
+    def provenance(self) -> dict[str, str]:
+        return {"counts": self._unigram.source}
+
+    def detect(self, evidence: Evidence) -> Detection:
+        return Detection(evidence.log_likelihood().add_(self._unigram.log_probs).argmax(dim=-1))
+
+
+class FillDetector(PriorDetector):
+    """ML decisions, and one pass that fills in the masked positions from them."""
+
+    def steps(self, evidence: Evidence) -> Steps[Detection]:
+        ids = self.decisions(evidence)
+        (masked,) = evidence.masked.cpu().nonzero(as_tuple=True)
+        if len(masked):
+            ids[masked] = (yield Query(ids[None], torch.zeros_like(masked), masked)).argmax(dim=-1)
+        return Detection(ids, lm_passes=min(1, len(masked)))

@@ -1,0 +1,1 @@
+"""Which tokens to leave out, and when to stop."""

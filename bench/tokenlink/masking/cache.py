@@ -1,0 +1,35 @@
+"""Masking orders on disk. An order depends on the text and the model alone, so every SNR, rule and run can share it."""
+
+import contextlib
+import hashlib
+import json
+from typing import Any
+
+from tokenlink_data.cache import cache_folder, replacing
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+class OrderCache:
+    """JSON values under a key of the text and `settings`, which must name all else that the value depends on."""
+
+    def __init__(self, settings: Any) -> None:
+        self._settings = settings
+        self._folder = cache_folder("orders")
+
+    def load(self, ids: list[int]) -> Any:
+        """The value, or None if it is absent or damaged."""
+        key = _digest([self._settings, ids])
+        try:
+            entry = json.loads((self._folder / f"{key}.json").read_bytes())
+            return entry["value"] if entry["checksum"] == _digest([key, entry["value"]]) else None
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    def save(self, ids: list[int], value: Any) -> None:
+        key = _digest([self._settings, ids])
+        # A cache that cannot be written costs time and nothing else.
+        with contextlib.suppress(OSError), replacing(self._folder / f"{key}.json") as scratch:
+            scratch.write_text(json.dumps({"checksum": _digest([key, value]), "value": value}))

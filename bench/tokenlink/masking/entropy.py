@@ -1,0 +1,144 @@
+"""The paper's masking: first the tokens whose prior has the least entropy."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+import torch
+from torch import Tensor
+
+from tokenlink.link import Link
+from tokenlink.masking.cache import OrderCache
+from tokenlink.masking.policy import Enough, MaskingPolicy, Ranking
+from tokenlink.priors.masked import MaskedPrior, Steps, entropy_bits, spread
+
+Scoring = Literal["grouped", "lazy", "exact"]
+
+_CACHE_FORMAT = 1
+_FIRST_GAP = 16  # grouped: the first scores mask every 16th position together
+_GROUP, _GAP = 8, 8  # grouped: later passes re-score up to 8 candidates, at least 8 apart
+_LIFETIME, _REACH = 8, 6  # grouped: a score is stale after 8 maskings, or one within 6 positions
+
+
+@dataclass
+class _Search:
+    """The greedy search between two steps. `scores[i]` is position i's entropy, its log q, and the step that scored it."""
+
+    ranking: Ranking
+    scores: list[tuple[float, float, int]]
+    passes: int = 0
+
+    def candidates(self) -> list[int]:
+        """The unmasked positions, least entropy first."""
+        masked = set(self.ranking.positions)
+        return sorted((i for i in range(len(self.scores)) if i not in masked), key=lambda i: self.scores[i][0])
+
+    def rescore(self, prior: MaskedPrior, ids: Tensor, groups: list[list[int]]) -> Steps[None]:
+        context = ids.clone()
+        context[self.ranking.positions] = prior.mask_id
+        query = prior.leave_out(context, groups)
+        log_prior = yield query
+        log_q = log_prior[torch.arange(len(log_prior)), ids[query.columns]]
+        scored = torch.stack([entropy_bits(log_prior), log_q], dim=1).tolist()
+        for position, (entropy, truth) in zip(query.columns.tolist(), scored, strict=True):
+            self.scores[position] = (entropy, truth, len(self.ranking.positions))
+        self.passes += len(groups)
+
+    def mask(self, position: int) -> None:
+        self.ranking.positions.append(position)
+        self.ranking.log_q.append(self.scores[position][1])
+        self.ranking.passes.append(self.passes)
+
+
+class SequentialMasking(MaskingPolicy):
+    """Greedy: each step masks the token of least entropy, given those masked so far.
+
+    `exact` scores every candidate again at every step. `lazy` scores again only the candidate on top, until the one
+    on top is fresh. `grouped` also lets scores age a little, and scores distant candidates in one pass.
+    """
+
+    needs = ("masked model",)
+
+    def __init__(self, scoring: Scoring = "grouped") -> None:
+        self.scoring = scoring
+
+    def prepare(self, link: Link) -> None:
+        super().prepare(link)
+        self.scoring = "exact" if link.exact else self.scoring
+        self._prior = prior = link.models.masked
+        settings = [self.scoring, _FIRST_GAP, _GROUP, _GAP, _LIFETIME, _REACH, prior.revision, prior.precision]
+        self._cache = OrderCache([_CACHE_FORMAT, "sequential", *settings])
+
+    def provenance(self) -> dict[str, str]:
+        return {"scoring": self.scoring, "precision": self._prior.precision}
+
+    def rank(self, packets: Sequence[tuple[Tensor, Enough]]) -> list[Ranking]:
+        return self._prior.run(self._rank(ids, enough) for ids, enough in packets)
+
+    def _rank(self, ids: Tensor, enough: Enough) -> Steps[Ranking]:
+        key = ids.tolist()
+        if saved := self._cache.load(key):
+            search = _Search(Ranking(**saved["ranking"]), saved["scores"], saved["passes"])
+        else:
+            search = _Search(Ranking(), [(0.0, 0.0, -1)] * len(ids))
+        known = len(search.ranking.positions)
+        while not enough(search.ranking):
+            if not search.passes:
+                gap = _FIRST_GAP if self.scoring == "grouped" else len(ids)
+                yield from search.rescore(self._prior, ids, spread(range(len(ids)), gap))
+            while groups := self._stale_groups(search):
+                yield from search.rescore(self._prior, ids, groups)
+            search.mask(search.candidates()[0])
+            if self.scoring == "exact":  # a step takes long enough to be worth keeping
+                self._cache.save(key, asdict(search))
+        if len(search.ranking.positions) > known:
+            self._cache.save(key, asdict(search))
+        return search.ranking
+
+    def _stale_groups(self, search: _Search) -> list[list[int]]:
+        """The passes to run before the candidate on top can be trusted; none if it can."""
+        candidates = search.candidates()
+
+        def stale(position: int) -> bool:
+            since = search.ranking.positions[search.scores[position][2] :]
+            if self.scoring != "grouped":
+                return bool(since)
+            return len(since) >= _LIFETIME or any(abs(other - position) <= _REACH for other in since)
+
+        if self.scoring == "exact":
+            return [[position] for position in sorted(candidates) if stale(position)]
+        if not stale(candidates[0]):
+            return []
+        group = candidates[:1]
+        if self.scoring == "grouped":
+            for position in candidates[1:]:
+                if len(group) < _GROUP and all(abs(position - other) >= _GAP for other in group) and stale(position):
+                    group.append(position)
+        return [group]
+
+
+class ParallelMasking(MaskingPolicy):
+    """The order of the entropies on the unmasked packet, never updated."""
+
+    needs = ("masked model",)
+
+    def __init__(self, scoring: Scoring = "grouped") -> None:
+        self.scoring = scoring
+
+    def prepare(self, link: Link) -> None:
+        super().prepare(link)
+        self.scoring = "grouped" if self.scoring == "grouped" and not link.exact else "exact"
+        self._prior = prior = link.models.masked
+        self._cache = OrderCache([_CACHE_FORMAT, "parallel", self.scoring, _FIRST_GAP, prior.revision, prior.precision])
+
+    def provenance(self) -> dict[str, str]:
+        return {"scoring": self.scoring, "precision": self._prior.precision}
+
+    def order(self, ids: Tensor) -> list[int]:
+        groups = spread(range(len(ids)), _FIRST_GAP if self.scoring == "grouped" else len(ids))
+        self.order_passes = len(groups)
+        if (order := self._cache.load(ids.tolist())) is None:
+            search = _Search(Ranking(), [(0.0, 0.0, -1)] * len(ids))
+            self._prior.run([search.rescore(self._prior, ids, groups)])
+            self._cache.save(ids.tolist(), order := search.candidates())
+        return order

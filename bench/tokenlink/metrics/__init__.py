@@ -1,0 +1,1 @@
+"""Scores of received text, and their intervals."""

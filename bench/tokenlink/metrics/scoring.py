@@ -1,0 +1,65 @@
+"""From what a scheme received to a line of `packets.jsonl`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+
+from tokenlink.metrics import text
+from tokenlink.metrics.marks import Tokens, received_kinds
+from tokenlink.metrics.sim import Sim
+from tokenlink.priors.embedder import Embedder
+from tokenlink.schemes.signals import Outcome
+from tokenlink_data.vocabulary import Vocabulary
+
+_DECIMALS = 6
+
+
+class Scorer:
+    """`embedders` maps a label, as in `sim_LABEL`, to a sentence-transformers model."""
+
+    def __init__(
+        self, vocabulary: Vocabulary, embedders: Mapping[str, str], text_metrics: bool, device: torch.device
+    ) -> None:
+        self._vocabulary, self._text_metrics = vocabulary, text_metrics
+        loaded = {label: Embedder(name, device) for label, name in embedders.items()}
+        self.revisions = {embedders[label]: embedder.revision for label, embedder in loaded.items()}
+        self.sims = {label: Sim(embedder) for label, embedder in loaded.items()}
+
+    def row(self, scheme: str, outcome: Outcome) -> dict[str, Any]:
+        packet, sent, got = outcome.trial.packet, outcome.transmission, outcome.reception
+        ids = list(got.ids) if got.ids is not None else self._vocabulary.encode(got.text or "")
+        received = self._vocabulary.decode(ids) if got.text is None else got.text
+        if received == packet.text:
+            # Text can be right and still cut into other tokens, as when a packet starts inside a word.
+            ids = ids if got.text is None else list(packet.ids)
+        aligned = got.ids is not None and len(ids) == len(packet.ids)
+        left_out = {int(position) for position in sent.left_out or ()}
+        uncorrected = None if got.uncorrected is None else list(got.uncorrected)
+        sent_kinds = ["masked" if position in left_out else None for position in range(len(packet.ids))]
+        kinds = received_kinds(packet.ids, ids, left_out, uncorrected, aligned)
+        passes = [count for count in (sent.lm_passes, got.lm_passes) if count is not None]
+        figures = {
+            "sim_minilm": None,
+            "sim_mpnet": None,
+            **{f"sim_{label}": sim.score(packet.text, received) for label, sim in self.sims.items()},
+            "token_error_rate": text.token_error_rate(packet.ids, ids, aligned),
+            "word_error_rate": text.word_errors(packet.text, received) if self._text_metrics else None,
+            "chrf": text.chrf(packet.text, received) if self._text_metrics else None,
+            "received_exactly": int(received == packet.text),
+            "mask_ratio": None if sent.left_out is None else len(left_out) / len(packet.ids),
+            "updates_per_token": got.updates_per_token,
+            "lm_passes": sum(passes) if passes else None,
+            "side_bits": len(sent.side),
+        }
+        return {
+            "scheme": scheme,
+            "snr_db": outcome.trial.snr_db,
+            "packet": packet.index,
+            "instant_snr_db": round(outcome.instant_snr_db, _DECIMALS),
+            "sent": packet.text,
+            "received": received,
+            **{name: v if isinstance(v, int | None) else round(float(v), _DECIMALS) for name, v in figures.items()},
+            "sent_marks": Tokens(packet.text, packet.ids, sent_kinds).marks(self._vocabulary),
+            "received_marks": Tokens(received, ids, kinds).marks(self._vocabulary),
+        }

@@ -1,0 +1,103 @@
+"""Finding a class by name and calling it with options that a user typed."""
+
+import difflib
+import importlib
+import importlib.util
+import inspect
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from tokenlink_data.errors import InputError
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    names = sorted(known)
+    near = difflib.get_close_matches(name, names, n=1, cutoff=0.5)
+    if near:
+        return InputError(f"unknown {kind} {name!r}; did you mean {near[0]!r}?")
+    return InputError(f"unknown {kind} {name!r}; " + (f"choose from {', '.join(names)}" if names else "it takes none"))
+
+
+def defaults(factory: Callable[..., Any]) -> dict[str, Any]:
+    """The named parameters of `factory` with their defaults; None where there is none."""
+    return {name: None if p.default is p.empty else p.default for name, p in _parameters(factory).items()}
+
+
+def checked(factory: Callable[..., Any], options: Mapping[str, Any], owner: str) -> dict[str, Any]:
+    """Every named parameter of `factory`: its default, or its value in `options` converted to the annotated type."""
+    parameters = _parameters(factory)
+    open_ended = any(p.kind is p.VAR_KEYWORD for p in inspect.signature(factory).parameters.values())
+    values = defaults(factory)
+    for name, value in options.items():
+        if name not in parameters and not open_ended:
+            raise unknown(f"{owner} option", name, parameters)
+        annotation = parameters[name].annotation if name in parameters else inspect.Parameter.empty
+        values[name] = value if annotation is inspect.Parameter.empty else _convert(value, annotation, owner, name)
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in options:
+            raise InputError(f"{owner} needs the option {name!r}; add it as {name}=VALUE")
+    return values
+
+
+def _parameters(factory: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    parameters = inspect.signature(factory, eval_str=True).parameters
+    return {name: p for name, p in parameters.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+
+
+def _convert(value: Any, annotation: Any, owner: str, name: str) -> Any:
+    try:
+        return TypeAdapter(annotation, config=ConfigDict(allow_inf_nan=False)).validate_python(value)
+    except ValidationError as error:
+        raise InputError(f"{owner} option {name}={value!r}: {error.errors()[0]['msg'].lower()}") from None
+
+
+def find(name: str, kind: str, group: str) -> Any:
+    """The object that `name` stands for: an entry point of `group`, or an import path."""
+    registered = entry_points(group=group)
+    if name in registered.names:
+        return registered[name].load()
+    if "." in name or ":" in name:
+        return _import_object(name)
+    raise unknown(kind, name, registered.names)
+
+
+def _import_object(path: str) -> Any:
+    """The object at `module.Name`, `module:Name` or `file.py:Name`. Modules in the working folder are found too."""
+    where, _, name = path.rpartition(":" if ":" in path else ".")
+    try:
+        module = _import_file(Path(where)) if where.endswith(".py") else _import_module(where)
+    except (ImportError, OSError, SyntaxError, ValueError, TypeError) as error:
+        raise InputError(f"cannot import {path!r}: {error}; name a class as FILE.py:Class or module:Class") from None
+    if not hasattr(module, name):
+        raise unknown(f"name in {where}", name, (key for key in vars(module) if not key.startswith("_")))
+    return getattr(module, name)
+
+
+def _import_module(name: str) -> Any:
+    # Last on the path and only for now, so that a user's data.py or utils.py never shadows a library's.
+    sys.path.append(str(Path.cwd()))
+    try:
+        importlib.invalidate_caches()
+        return importlib.import_module(name)
+    finally:
+        sys.path.remove(str(Path.cwd()))
+
+
+def _import_file(file: Path) -> Any:
+    file = file.expanduser().resolve(strict=True)
+    spec = importlib.util.spec_from_file_location(f"_tokenlink_plugin_{file.stem}", file)
+    if spec is None or spec.loader is None:
+        raise ImportError("not a Python file")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    sys.path.append(str(file.parent))
+    try:
+        spec.loader.exec_module(module)
+    finally:
+        sys.path.remove(str(file.parent))
+    return module

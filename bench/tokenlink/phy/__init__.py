@@ -1,0 +1,1 @@
+"""Bits, QAM, channels, likelihoods and error formulas. Knows no language model."""

@@ -1,0 +1,75 @@
+"""Rayleigh block fading and AWGN, with draws that depend on the seed and the packet's index alone."""
+
+import cmath
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+_DIGITS = 32
+
+
+@dataclass(frozen=True)
+class ChannelState:
+    """The complex `gain` of each channel use and the noise variance σ² of one use.
+
+    A packet may spend one unit of energy a use, so the mean SNR is 1/σ².
+    """
+
+    gain: Tensor
+    noise_var: float
+
+    @property
+    def snr(self) -> float:
+        """Instantaneous, linear Es/N0 of a unit-energy symbol."""
+        return float(self.gain.abs().square().mean()) / self.noise_var
+
+
+@dataclass(frozen=True)
+class ChannelDraw:
+    """One packet's fading coefficient and its unit-variance noise, [uses]. Every SNR scales the same noise."""
+
+    fading: complex
+    noise: Tensor
+
+    def state(self, snr_db: float, device: torch.device) -> ChannelState:
+        gain = torch.full(self.noise.shape, self.fading, dtype=torch.complex64, device=device)
+        return ChannelState(gain, 10 ** (-snr_db / 10))
+
+    def instant_snr_db(self, snr_db: float) -> float:
+        return snr_db + 20 * math.log10(abs(self.fading))
+
+    def apply(self, symbols: Tensor, state: ChannelState) -> Tensor:
+        """y = gain·x + n over all of the packet's channel uses; the ones after `symbols` carry noise alone."""
+        padded = torch.nn.functional.pad(symbols.to(torch.complex64), (0, len(self.noise) - len(symbols)))
+        return state.gain * padded + math.sqrt(state.noise_var) * self.noise.to(symbols.device)
+
+
+def draw_channel(kind: str, seed: int, packet: int, uses: int) -> ChannelDraw:
+    """The channel of packet number `packet`; `kind` is "rayleigh" or "awgn"."""
+    generator = np.random.Generator(np.random.PCG64([seed, packet]))
+    phase = 2 * math.pi * generator.random()
+    noise = torch.view_as_complex(torch.from_numpy(generator.standard_normal((uses, 2)) * math.sqrt(0.5)).float())
+    if kind == "awgn":
+        return ChannelDraw(1 + 0j, noise)
+    if kind != "rayleigh":
+        raise ValueError(f"unknown channel {kind!r}")
+    return ChannelDraw(cmath.rect(math.sqrt(-math.log1p(-fading_quantile(seed, packet))), phase), noise)
+
+
+@lru_cache(maxsize=1 << 14)
+def fading_quantile(seed: int, packet: int) -> float:
+    """The quantile of |h|²: point number `packet` of an Owen-scrambled van der Corput sequence.
+
+    Each point is uniform, and the first 2^k points fall one in each of 2^k equal strata, for every k at once.
+    """
+    digits = 0
+    for level in range(_DIGITS):
+        key = f"{seed} {level} {packet % (1 << level)}".encode()
+        flip = hashlib.blake2b(key, digest_size=1).digest()[0]
+        digits = digits << 1 | ((packet >> level) ^ flip) & 1
+    return (digits + 0.5) / 2**_DIGITS

@@ -1,0 +1,66 @@
+"""The 5G NR LDPC code, from Sionna, and a CRC."""
+
+from functools import lru_cache
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from tokenlink.phy.bits import scrambler
+
+MIN_INFO_BITS = 12
+MIN_RATE = 1 / 5
+_MAX_BLOCK_BITS = 3824  # the longest block that the standard offers at every rate
+
+
+class LdpcCode:
+    """`k` information bits in `n` scrambled coded bits, decoded by belief propagation. Long messages take several blocks."""
+
+    def __init__(self, k: int, n: int) -> None:
+        blocks = -(-k // _MAX_BLOCK_BITS)
+        self.k, self.n = k, n
+        self._info_sizes = [(k + block) // blocks for block in range(blocks)]
+        self._coded_sizes = [(n + block) // blocks for block in range(blocks)]
+
+    def encode(self, bits: Tensor) -> Tensor:
+        """[..., k] booleans to [..., n]."""
+        blocks = zip(bits.split(self._info_sizes, dim=-1), self._coded_sizes, strict=True)
+        coded = [_codec(part.shape[-1], n, str(bits.device))[0](part.float()) for part, n in blocks]
+        return torch.cat(coded, dim=-1).bool() ^ scrambler(self.n, bits.device)
+
+    def decode(self, llr: Tensor, iterations: int = 40) -> Tensor:
+        """[..., n] values of log p(1)/p(0) to those of the [..., k] information bits, converged or not."""
+        llr = torch.where(scrambler(self.n, llr.device), -llr, llr)
+        blocks = zip(self._info_sizes, llr.split(self._coded_sizes, dim=-1), strict=True)
+        beliefs = [_codec(k, part.shape[-1], str(llr.device))[1](part, num_iter=iterations) for k, part in blocks]
+        return torch.cat(beliefs, dim=-1)
+
+
+def _sionna_fec() -> Any:
+    # Importing Sionna reseeds torch's global generators, which are the caller's.
+    with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
+        import sionna.phy
+
+    return sionna.phy.fec
+
+
+@lru_cache(maxsize=32)
+def _codec(k: int, n: int, device: str) -> tuple[Any, Any]:
+    ldpc = _sionna_fec().ldpc
+    encoder = ldpc.LDPC5GEncoder(k, n, device=device)
+    return encoder, ldpc.LDPC5GDecoder(encoder, hard_out=False, device=device)
+
+
+def crc_length(block_bits: int) -> int:
+    """The 5G CRC for a block of this many bits, CRC included: a short block cannot spare a long one."""
+    return 6 if block_bits < 200 else 11
+
+
+def with_crc(message: Tensor, block_bits: int) -> Tensor:
+    """`message` [block_bits − crc_length] followed by its CRC."""
+    encoder = _sionna_fec().crc.CRCEncoder(f"CRC{crc_length(block_bits)}", device=str(message.device))
+    return encoder(message.float()).bool()
+
+
+def crc_holds(block: Tensor) -> bool:
+    return torch.equal(with_crc(block[: -crc_length(len(block))], len(block)), block)

@@ -1,0 +1,50 @@
+"""How often each token occurs, with no context."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from safetensors import SafetensorError
+from safetensors.torch import load_file, save_file
+from torch import Tensor
+
+from tokenlink.priors.masked import MaskedPrior
+from tokenlink_data.cache import cache_folder, replacing
+from tokenlink_data.datamodules import CorpusDataModule
+
+
+@dataclass(frozen=True)
+class Unigram:
+    """`log_probs` [V], finite everywhere, and where they came from."""
+
+    log_probs: Tensor
+    source: str
+
+
+def corpus_unigram(corpus: CorpusDataModule, vocab_key: str, vocab_size: int, device: torch.device) -> Unigram:
+    """Counts of the corpus's training split, cached, with Witten-Bell smoothing toward the uniform law."""
+    fingerprint = corpus.fingerprint("train")
+    file = cache_folder("counts") / f"v1-{fingerprint[:32]}-{vocab_key}.safetensors"
+    try:
+        counts = load_file(file)["counts"].reshape(vocab_size)
+    except (OSError, SafetensorError, KeyError, RuntimeError):
+        counts = torch.zeros(vocab_size, dtype=torch.long)
+        for ids in corpus.token_ids("train"):
+            counts += torch.from_numpy(np.bincount(ids, minlength=vocab_size))
+        with replacing(file) as scratch:
+            save_file({"counts": counts}, scratch)
+    total, types = int(counts.sum()), max(1, int(counts.count_nonzero()))
+    probs = (counts.double() + types / vocab_size) / (total + types)
+    source = f"{corpus.description}, training split, {total:,} tokens ({fingerprint[:8]})"
+    return Unigram(probs.log().float().to(device), source)
+
+
+def model_unigram(prior: MaskedPrior, text: Tensor, name: str) -> Unigram:
+    """The masked model's own unigram: its mean prediction over `text` [packets, T] with two tokens in three masked.
+
+    A quarter of the mass is spread evenly, for the many words that so little text cannot call to mind.
+    """
+    length = text.shape[1]
+    groups = [[position for position in range(length) if position % 3 != kept] or [0] for kept in range(2)]
+    mean = torch.stack([prior.log_prior(prior.leave_out(ids, groups)).exp().mean(dim=0) for ids in text]).mean(dim=0)
+    return Unigram((0.75 * mean + 0.25 / prior.vocab_size).log(), f"the unigram of {name}")

@@ -1,0 +1,1 @@
+"""Config, sweep, result store, resume and W&B."""

@@ -1,0 +1,160 @@
+"""`tokenlink run`: send every packet at every SNR through every scheme, and keep what the folder already holds."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tokenlink.metrics.scoring import Scorer
+from tokenlink.phy.channel import draw_channel
+from tokenlink.priors import hub
+from tokenlink.runs import manifest, summary
+from tokenlink.runs.batches import TrialData, Work, pending_trials
+from tokenlink.runs.config import RunConfig
+from tokenlink.runs.devices import interruptible, make_trainer
+from tokenlink.runs.locking import holding
+from tokenlink.runs.progress import ProgressBar
+from tokenlink.runs.recorder import Recorder
+from tokenlink.runs.setup import open_link, open_vocabulary, warn_of_lost_text
+from tokenlink.runs.store import MANIFEST, SUMMARY, TRACE, RunFolder
+from tokenlink.runs.trace import stopping_trace
+from tokenlink.schemes.registry import build_scheme
+from tokenlink_data.datamodules import open_corpus
+
+log = logging.getLogger(__name__)
+
+# All schemes finish this many packets before the next are begun, while their sent text's embeddings are remembered.
+_ROUND_PACKETS = 512
+_FLOOR_PACKETS = 32
+
+
+class Sweep:
+    """Checks all that it can, and loads no weights, until `run`. `classes` stand for the scheme names that they key."""
+
+    def __init__(self, config: RunConfig, classes: Mapping[str, Any] | None = None) -> None:
+        self._variants = config.variants()
+        self._built = {v.label: build_scheme(v.name, v.options, (classes or {}).get(v.name)) for v in self._variants}
+        self._recorder = Recorder()
+        self._trainer = make_trainer(config, callbacks=[self._recorder], logger=False, enable_checkpointing=False)
+        vocabulary = open_vocabulary(config)
+        self._corpus = open_corpus(config.source, vocabulary, config.packet_length, config.seed)
+        self._packets = self._corpus.packets(config.split, config.packets)
+        self._link = open_link(config, vocabulary, self._corpus, self._trainer.strategy.root_device)
+        self._setting = {
+            **config.model_dump(
+                include={"corpus", "split", "seed", "packet_length", "channel", "qam", "exact", "text_metrics"}
+            ),
+            "model": hub.canonical(config.model),
+            "embedders": config.embedder_models(),
+            "text_hash": self._corpus.fingerprint(config.split)[:16],
+            "vocabulary_hash": vocabulary.fingerprint,
+        }
+        name = f"{config.corpus}-{hashlib.sha256(json.dumps(self._setting, sort_keys=True).encode()).hexdigest()[:8]}"
+        self.folder = RunFolder(config.out or Path("runs") / name)
+        paths = {"out": self.folder.path, "path": config.path, "counts_path": config.counts_path}
+        self.config = config.model_copy(
+            update={key: str(Path(path).expanduser().absolute()) for key, path in paths.items() if path}
+        )
+
+    def run(self, then: Callable[[RunFolder], None]) -> bool:
+        """Returns whether this is the first rank, which alone writes, and calls `then` while it still holds the folder."""
+        first = self._trainer.is_global_zero
+        with ExitStack() as stack:
+            if first:
+                stack.enter_context(holding(self.folder.path))
+                held = manifest.check_setting(self.folder, self._setting)
+                self._warn()
+            self._load()
+            if first:
+                manifest.extend(
+                    self.folder, held, self._descriptions(), self._link.models.revisions | self._scorer.revisions
+                )
+                manifest.record_config(self.folder, self.config)
+                self.folder.repair()
+            self._predict()
+            if first:
+                self._summarise()
+                then(self.folder)
+        return first
+
+    def _warn(self) -> None:
+        if len(self._packets) < self.config.packets:
+            log.warning(
+                "the text holds only %d packets, not %d; using all of them", len(self._packets), self.config.packets
+            )
+        warn_of_lost_text(self._packets, self._link.vocabulary)
+
+    def _load(self) -> None:
+        # Schemes that may refuse for want of weights go first, before the slower loads of the others.
+        for built in sorted(self._built.values(), key=lambda built: "masked model" in built.scheme.needs):
+            built.scheme.prepare(self._link)
+        config = self.config
+        self._scorer = Scorer(self._link.vocabulary, config.embedder_models(), config.text_metrics, self._link.device)
+
+    def _descriptions(self) -> dict[str, Any]:
+        return {
+            variant.label: {
+                "name": variant.name,
+                "model": self._setting["model"],
+                "options": (built := self._built[variant.label]).options,
+                "provenance": built.scheme.provenance(),
+                "transmitter_knows_channel": built.scheme.transmitter_knows_channel,
+                "family": variant.family,
+                "swept": variant.swept,
+            }
+            for variant in self._variants
+        }
+
+    def _pending(self) -> dict[str, np.ndarray]:
+        if not self._trainer.is_global_zero:
+            return {label: np.zeros((0, 0), dtype=bool) for label in self._built}
+        scores = self.folder.scores()
+        return {label: pending_trials(scores, label, len(self._packets), self.config.snr) for label in self._built}
+
+    def _predict(self) -> None:
+        trainer, recorder, pending = self._trainer, self._recorder, self._pending()
+        total, due = sum(table.size for table in pending.values()), sum(int(table.sum()) for table in pending.values())
+        if due < total:
+            log.info("%d of %d results are in %s already", total - due, total, self.folder.path)
+        recorder.folder, recorder.scorer = self.folder, self._scorer
+        with interruptible(), ProgressBar(total, total - due, shown=trainer.is_global_zero) as recorder.bar:
+            for start in range(0, len(self._packets), _ROUND_PACKETS):
+                for label, built in self._built.items():
+                    recorder.label = label
+                    recorder.bar.advance(0, label)
+                    work = Work(start, pending[label][start : start + _ROUND_PACKETS])
+                    data = TrialData(self.config, self._packets, work, self._batch_size(built.scheme.needs))
+                    trainer.predict(built.scheme, datamodule=data, return_predictions=False)
+
+    def _batch_size(self, needs: tuple[str, ...]) -> int:
+        """On a CPU, small for the masked model, whose packets are slow and should reach the disk soon."""
+        slow = self._link.device.type == "cpu" and "masked model" in needs
+        return self.config.batch_size or (2 if slow else 8 if self._link.device.type == "cpu" else 32)
+
+    def _summarise(self) -> None:
+        config, held = self.config, self.folder.read_json(MANIFEST) or {}
+        if config.trace:
+            instant_snr_db = draw_channel(config.channel, config.seed, 0, uses=0).instant_snr_db(config.snr[0])
+            self.folder.write_json(TRACE, stopping_trace(self._link, self._packets[0], instant_snr_db))
+        rows = summary.result_rows(self.folder, self._setting, list(held["schemes"]))
+        count = int(self.folder.scores()["packet"].max()) + 1
+        packets = self._packets if count == len(self._packets) else self._corpus.packets(config.split, count)
+        texts = [packet.text for packet in packets[:_FLOOR_PACKETS]]
+        ran = {row["scheme"] for row in rows}
+        content = {
+            "versions": summary.versions(),
+            "hardware": summary.hardware(self._link.device, self._trainer.world_size),
+            "model_revisions": held["model_revisions"],
+            "setting": held["setting"],
+            "schemes": {label: scheme for label, scheme in held["schemes"].items() if label in ran},
+            "packets": count,
+            "packets_hash": summary.packets_hash(packets),
+            "sim_floor": {label: sim.floor(texts) for label, sim in self._scorer.sims.items()},
+            "results": rows,
+        }
+        self.folder.write_json(SUMMARY, content)

@@ -1,0 +1,1 @@
+"""The Scheme base class, the paper's schemes and our own."""

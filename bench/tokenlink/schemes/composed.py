@@ -1,0 +1,156 @@
+"""A scheme made of a masking policy, a stopping rule and a detector."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import torch
+from pydantic import Field
+
+from tokenlink import options
+from tokenlink.detection.detector import Detector
+from tokenlink.link import Link, Part
+from tokenlink.masking.policy import MaskingPolicy, Ranking
+from tokenlink.masking.stopping import ChannelRule, FixedRatio, StoppingRule
+from tokenlink.phy.channel import ChannelState
+from tokenlink.schemes.base import Scheme
+from tokenlink.schemes.framing import InPlace
+from tokenlink.schemes.mask_header import WithHeader
+from tokenlink.schemes.signals import Observation, Reception, Transmission
+from tokenlink_data.errors import InputError
+from tokenlink_data.packets import Packet
+
+
+class Composed(Scheme):
+    """Any masking policy, stopping rule and detector, by name or import path.
+
+    Args:
+        masking: The policy, or "none".
+        stopping: The paper's rule, where no `ratio` is given.
+        ratio: Mask this share of every packet, whatever the channel.
+        detector: The receiver.
+        send_mask: Send the mask, coded, out of the packet's budget, instead of granting it to the receiver.
+        part_options: Each goes to the part whose constructor names it.
+    """
+
+    def __init__(
+        self,
+        masking: str = "none",
+        stopping: Literal["average", "instantaneous"] = "average",
+        ratio: Annotated[float, Field(ge=0, le=1)] | None = None,
+        detector: str = "iterative",
+        send_mask: bool = False,
+        **part_options: Any,
+    ) -> None:
+        super().__init__()
+        self._stopping, self._ratio, self._send_mask = stopping, ratio, send_mask
+        policy_class, detector_class = part_classes(masking, detector)
+        self.options: dict[str, Any] = {"masking": masking, "detector": detector}
+        self.policy: MaskingPolicy | None = self._build(policy_class, part_options) if policy_class else None
+        self.detector: Detector = self._build(detector_class, part_options)
+        own = {"stopping": stopping, "ratio": ratio, "send_mask": send_mask}
+        if self.policy:
+            self.options |= own
+        elif own != {name: options.defaults(Composed)[name] for name in own}:
+            raise InputError("stopping, ratio and send_mask need a masking policy; add one, such as masking=sequential")
+        for name in part_options.keys() - self.options.keys():
+            raise options.unknown("scheme option", name, self.options)
+        self._parts: list[Part] = [part for part in (self.policy, self.detector) if part]
+        self.needs = tuple(dict.fromkeys(need for part in self._parts for need in part.needs))
+        self.transmitter_knows_channel = self.policy is not None and (ratio is None or send_mask)
+
+    def _build(self, part_class: type, given: dict[str, Any]) -> Any:
+        own = {name: value for name, value in given.items() if name in options.defaults(part_class)}
+        values = options.checked(part_class, own, "scheme")
+        self.options |= values
+        return part_class(**values)
+
+    def prepare(self, link: Link) -> None:
+        super().prepare(link)
+        for part in self._parts:
+            part.prepare(link)
+        self._frame = WithHeader(link) if self._send_mask else InPlace(link, tells_mask=self.policy is not None)
+        self._rule: StoppingRule = (
+            ChannelRule(link.code, self._stopping == "average") if self._ratio is None else FixedRatio(self._ratio)
+        )
+
+    def provenance(self) -> dict[str, str]:
+        return {key: value for part in self._parts for key, value in part.provenance().items()}
+
+    def _count(self, ranking: Ranking, length: int, channel: ChannelState | None) -> int | None:
+        """N, or None if the ranking must go further."""
+        if not self._frame.allowed(length, length, channel):
+            return 0
+        count = self._rule.count(ranking, length, self._frame.token_snr(length, channel) if channel else None)
+        if count is None:
+            return None
+        count = self._frame.allowed(count, length, channel)
+        return count if count <= len(ranking.positions) else None
+
+    def _rankings(self, packets: Sequence[Packet], channels: Sequence[ChannelState | None]) -> dict[Any, Ranking]:
+        """One ranking for each distinct packet, long enough for all the channels that it meets."""
+        assert self.policy is not None
+        met: dict[tuple[int, ...], list[ChannelState | None]] = {}
+        for packet, channel in zip(packets, channels, strict=True):
+            met.setdefault(packet.ids, []).append(channel)
+
+        def enough(ids: tuple[int, ...], ranking: Ranking) -> bool:
+            return all(self._count(ranking, len(ids), channel) is not None for channel in met[ids])
+
+        tasks = [(torch.tensor(ids, device=self.link.device), partial(enough, ids)) for ids in met]
+        return dict(zip(met, self.policy.rank(tasks), strict=True))
+
+    def transmit_batch(self, packets: Sequence[Packet], channels: Sequence[ChannelState | None]) -> list[Transmission]:
+        rankings = self._rankings(packets, channels) if self.policy else {}
+        transmissions = []
+        for packet, channel in zip(packets, channels, strict=True):
+            ids = torch.tensor(packet.ids, device=self.link.device)
+            masked = torch.zeros_like(ids, dtype=torch.bool)
+            left_out, passes = [], None
+            if ranking := rankings.get(packet.ids):
+                left_out = ranking.positions[: self._count(ranking, len(ids), channel)]
+                masked[left_out] = True
+                passes = self._passes(ranking, len(left_out), len(ids), channel)
+            transmissions.append(Transmission(*self._frame.pack(ids, masked, channel), left_out, passes))
+        return transmissions
+
+    def _passes(self, ranking: Ranking, count: int, length: int, channel: ChannelState | None) -> int:
+        """The passes that this trial would have run alone, whatever the cache held and other SNRs needed."""
+        steps_so_far = Ranking(ranking.positions[:count], ranking.log_q[:count])
+        steps = count if self._count(steps_so_far, length, channel) is not None else count + 1
+        return ranking.passes[steps - 1] if steps else 0
+
+    def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
+        packets = [self._frame.unpack(observation) for observation in observations]
+        detections = self.detector.detect_batch(packets)
+        return [
+            Reception(found.ids, None, evidence.most_likely(), found.updates_per_token, found.lm_passes)
+            for evidence, found in zip(packets, detections, strict=True)
+        ]
+
+
+def part_classes(masking: str, detector: str) -> tuple[type | None, type]:
+    policy = None if masking == "none" else _part_class(masking, "masking policy", "tokenlink.masking", MaskingPolicy)
+    return policy, _part_class(detector, "detector", "tokenlink.detectors", Detector)
+
+
+def _part_class(name: str, kind: str, group: str, base: type) -> type:
+    found = options.find(name, kind, group)
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise InputError(f"{name} is not a {kind}; derive it from tokenlink.{base.__name__}")
+    return found
+
+
+class Recipe:
+    """A name for some of `Composed`'s options. The user's options override them."""
+
+    def __init__(self, description: str, **chosen: Any) -> None:
+        self.__doc__ = description
+        self._chosen = chosen
+
+    def __call__(self, **given: Any) -> Composed:
+        values = options.checked(Composed, self._chosen | given, "scheme")
+        parts = filter(None, part_classes(values["masking"], values["detector"]))
+        understood = {name for factory in (Composed, *parts) for name in options.defaults(factory)}
+        # The recipe's own choice for a part that the user has replaced, such as η, goes with that part.
+        return Composed(**{name: value for name, value in values.items() if name in understood or name in given})

@@ -1,0 +1,44 @@
+"""How the tokens that are sent sit in a packet's channel uses, and how the receiver learns which they are."""
+
+import torch
+from torch import Tensor
+
+from tokenlink.link import Link
+from tokenlink.phy.channel import ChannelState
+from tokenlink.phy.power import PowerShare
+from tokenlink.phy.tokens import Evidence
+from tokenlink.schemes.signals import Observation
+
+
+class InPlace:
+    """The paper's frame. Token i has channel uses i·K to (i+1)·K, and the sent ones share the whole energy.
+
+    With `tells_mask`, the receiver learns the masked positions for free, as T bits of side information.
+    """
+
+    def __init__(self, link: Link, tells_mask: bool) -> None:
+        self.link, self.code, self._tells_mask = link, link.code, tells_mask
+
+    def allowed(self, count: int, length: int, channel: ChannelState | None) -> int:
+        """How many tokens to mask where the stopping rule asks for `count`."""
+        return count
+
+    def token_snr(self, length: int, channel: ChannelState) -> float:
+        """The instantaneous SNR that the stopping rule should reckon with."""
+        return channel.snr
+
+    def share(self, budget: float, sent: int) -> PowerShare:
+        return PowerShare(budget, sent * self.code.symbols_per_token, trimmed=self.code.modem.order > 4)
+
+    def pack(self, ids: Tensor, masked: Tensor, channel: ChannelState | None) -> tuple[Tensor, Tensor]:
+        """The symbols and side bits for `ids` [T] with `masked` [T] left out."""
+        share = self.share(self.link.channel_uses(len(ids)), int((~masked).sum()))
+        symbols, trim = share.scale((self.code.modulate(ids) * ~masked[:, None]).flatten())
+        return symbols, torch.cat([masked, trim]) if self._tells_mask else trim
+
+    def unpack(self, observation: Observation) -> Evidence:
+        length, side, channel = observation.length, observation.side, observation.channel
+        masked = side[:length] if self._tells_mask else torch.zeros(length, dtype=torch.bool, device=side.device)
+        amplitude = self.share(len(observation.y), int((~masked).sum())).amplitude(side)
+        gain = channel.gain.view(length, -1) * (amplitude * ~masked[:, None])
+        return Evidence(observation.y.view(length, -1), gain, channel.noise_var, masked, self.code)

@@ -1,0 +1,13 @@
+"""The composed schemes that have names."""
+
+from tokenlink.schemes.composed import Recipe
+
+proposed = Recipe(
+    "The paper's scheme: sequential masking with the average rule, then iterative MAP detection.",
+    masking="sequential",
+    detector="iterative",
+    eta=2e-3,
+)
+rx_only = Recipe("The paper's receiver alone: nothing masked, iterative MAP detection.", detector="iterative", eta=5e-4)
+rx_soft = Recipe("Ours: nothing masked, detection with soft context from a unigram start.", detector="soft")
+composed = Recipe("Any masking policy, stopping rule and detector.")

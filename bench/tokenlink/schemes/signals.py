@@ -1,0 +1,66 @@
+"""What passes between the harness and the two halves of a scheme."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import torch
+from torch import Tensor
+
+from tokenlink.phy.channel import ChannelState
+from tokenlink_data.packets import Packet
+
+
+@dataclass(frozen=True)
+class Transmission:
+    """`symbols`: complex [n], for the packet's first n channel uses.
+
+    `side`: booleans that reach the receiver for free, and are counted and shown.
+    `left_out` (positions that were not sent) and `lm_passes` go to the results alone, never to the receiver.
+    """
+
+    symbols: Tensor
+    side: Tensor = field(default_factory=lambda: torch.zeros(0, dtype=torch.bool))
+    left_out: Sequence[int] | None = None
+    lm_passes: float | None = None
+
+
+@dataclass(frozen=True)
+class Observation:
+    """All that a receiver gets: `y` for every channel use of a packet of `length` tokens, the state, the side bits."""
+
+    y: Tensor
+    channel: ChannelState
+    length: int
+    side: Tensor
+
+
+@dataclass(frozen=True)
+class Reception:
+    """The received `ids`, in the link's vocabulary and of any length, or else the received `text`.
+
+    `uncorrected`, the decisions before any prior was used, lets the report mark the tokens that were mended.
+    """
+
+    ids: Sequence[int] | Tensor | None = None
+    text: str | None = None
+    uncorrected: Sequence[int] | Tensor | None = None
+    updates_per_token: float | None = None
+    lm_passes: float | None = None
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One packet at one mean SNR. Its fading and noise follow from `channel` (the kind), `seed` and its index."""
+
+    packet: Packet
+    snr_db: float
+    channel: str
+    seed: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    trial: Trial
+    instant_snr_db: float
+    transmission: Transmission
+    reception: Reception

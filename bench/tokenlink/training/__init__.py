@@ -1,0 +1,1 @@
+"""Lightning training for schemes that learn."""

@@ -1,0 +1,143 @@
+"""`tokenlink train`: fit a learner, keep its best and last checkpoints, and publish the best."""
+
+import json
+import logging
+from contextlib import ExitStack
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning import Callback, LightningModule, Trainer
+from lightning.pytorch.callbacks import ModelCheckpoint
+
+from tokenlink.options import unknown
+from tokenlink.priors import hub
+from tokenlink.runs import tracking
+from tokenlink.runs.devices import interruptible, make_trainer
+from tokenlink.runs.locking import holding
+from tokenlink.runs.progress import ProgressBar
+from tokenlink.training.batches import TrainingData
+from tokenlink.training.config import TrainConfig
+from tokenlink.training.learner import Learner
+from tokenlink.training.weights import publish, read_weights
+from tokenlink_data.cache import replacing
+from tokenlink_data.datamodules import open_corpus
+from tokenlink_data.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_FREE_TO_CHANGE = {"out", "path", "wandb", "wandb_project", "trainer"}
+
+
+def train(kind: str, config: TrainConfig) -> Path | None:
+    """Train, or go on from the folder's last checkpoint. Returns the exported weights, on the first rank."""
+    learners = entry_points(group="tokenlink.learners")
+    if kind not in learners.names:
+        raise unknown("model to train", kind, learners.names)
+    folder = Path(config.out or f"runs/train-{kind}-{config.corpus}-{config.recipe}").expanduser().resolve()
+    best = ModelCheckpoint(folder, "best", monitor="val/loss", save_weights_only=True, enable_version_counter=False)
+    last = ModelCheckpoint(folder, "last", enable_version_counter=False)
+    trainer = make_trainer(
+        config,
+        max_steps=config.steps,
+        max_epochs=-1,
+        reload_dataloaders_every_n_epochs=1,
+        precision=_mixed_precision(config),
+        gradient_clip_val=1.0,
+        num_sanity_val_steps=0,
+        log_every_n_steps=max(1, min(50, config.validate_every // 10)),
+        callbacks=[_Journal(folder / "validation.jsonl"), best, last],
+        logger=False,
+    )
+    with interruptible(), ExitStack() as stack:
+        vocabulary = hub.load_vocabulary(config.model)
+        hub.check_masked_model(config.model, vocabulary, config.packet_length)
+        corpus = open_corpus(config.source, vocabulary, config.packet_length, config.seed)
+        data = TrainingData(corpus, config)
+        resume = folder / "last.ckpt"
+        if trainer.is_global_zero:
+            stack.enter_context(holding(folder))
+            _claim(folder, config, kind)
+            _attach_wandb(trainer, stack, folder, config, kind)
+        torch.manual_seed(config.seed)
+        learner: Learner = learners[kind].load()(config, vocabulary)
+        learner.corpus = corpus.description
+        trainer.fit(learner.train(), datamodule=data, ckpt_path=resume if resume.exists() else None, weights_only=True)
+        if not trainer.is_global_zero:
+            return None
+        if not (folder / "best.ckpt").exists():
+            raise InputError(
+                "the trainer settings stopped training before its first validation; lower --validate-every"
+            )
+        return publish(read_weights(folder / "best.ckpt", kind), folder, learner.depends_on_qam)
+
+
+def _mixed_precision(config: TrainConfig) -> str:
+    if torch.cuda.is_available() and config.trainer.get("accelerator") != "cpu":
+        return "bf16-mixed" if torch.cuda.is_bf16_supported(including_emulation=False) else "16-mixed"
+    return "bf16-mixed" if torch.cpu._is_avx512_bf16_supported() else "32-true"
+
+
+def _claim(folder: Path, config: TrainConfig, kind: str) -> None:
+    """Refuse to resume what was begun with other settings, and record these."""
+    file, checkpoint = folder / "config.yaml", folder / "last.ckpt"
+    if (folder / "packets.jsonl").exists():
+        raise InputError(f"{folder} holds the results of a run; choose another --out")
+    if checkpoint.exists():
+        if (begun := read_weights(checkpoint, kind).card.kind) != kind:
+            raise InputError(f"{folder} holds a training of {begun}; choose another --out")
+        before = TrainConfig.resolve(file).model_dump(exclude=_FREE_TO_CHANGE)
+        for key, value in config.model_dump(exclude=_FREE_TO_CHANGE).items():
+            if before[key] != value:
+                raise InputError(f"{folder} was begun with {key} {before[key]!r}, not {value!r}; choose another --out")
+    with replacing(file) as scratch:
+        scratch.write_text(config.to_yaml(), encoding="utf-8")
+
+
+def _attach_wandb(trainer: Trainer, stack: ExitStack, folder: Path, config: TrainConfig, kind: str) -> None:
+    mode = tracking.resolve_mode(config.wandb)
+    if mode == "disabled":
+        return
+    run = {"project": config.wandb_project, "name": folder.name, "group": folder.name, "job_type": f"train-{kind}"}
+    try:
+        trainer.logger = logger = tracking.open_logger(mode, folder, config=config.model_dump(mode="json"), **run)
+    except Exception as error:  # whatever ails W&B, the training goes on
+        log.warning("W&B did not start (%s); training without it", error)
+        return
+
+    def finish() -> None:
+        try:
+            logger.experiment.finish()
+        except Exception as error:
+            log.warning("W&B did not finish (%s); the weights are safe", error)
+
+    stack.callback(finish)
+
+
+class _Journal(Callback):
+    """Shows progress, and appends each validation's figures to a file."""
+
+    def __init__(self, file: Path) -> None:
+        self._file = file
+        self._stack = ExitStack()
+
+    def on_train_start(self, trainer: Trainer, _module: LightningModule) -> None:
+        self._step = trainer.global_step
+        self._bar = self._stack.enter_context(ProgressBar(trainer.max_steps, self._step, trainer.is_global_zero))
+
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:  # type: ignore[override]
+        self._bar.advance(trainer.global_step - self._step, f"loss {trainer.callback_metrics['train/loss']:.3f}, step")
+        self._step = trainer.global_step
+
+    def on_validation_end(self, trainer: Trainer, _module: LightningModule) -> None:
+        if trainer.is_global_zero:
+            figures = {key: float(value) for key, value in trainer.callback_metrics.items() if key.startswith("val/")}
+            with self._file.open("a", encoding="utf-8") as stream:
+                print(json.dumps({"step": trainer.global_step, **figures}), file=stream)
+            log.info("step %d: %s", trainer.global_step, ", ".join(f"{k} {v:.4f}" for k, v in figures.items()))
+
+    def on_train_end(self, *_: Any) -> None:  # type: ignore[override]
+        self._stack.close()
+
+    on_exception = on_train_end  # type: ignore[assignment]

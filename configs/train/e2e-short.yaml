@@ -1,0 +1,11 @@
+# The corrector in about half an hour on two cores. Add --path for a local copy of the corpus.
+recipe: short
+corpus: europarl
+steps: 400
+batch_size: 4
+learning_rate: 1.0e-4
+dropout: 0.0
+freeze_embeddings: true
+snr_range: [0, 14]
+validate_every: 100
+validation_packets: 24
