@@ -1,9 +1,15 @@
-"""Scores that compare tokens, words and characters, which fluent text on the right topic cannot fool."""
+"""Scores that compare tokens, words and characters, which fluent text on the right topic cannot fool.
 
+Word error rate and chrF are those of torchmetrics, and are tested equal to them. Its chrF keeps a tensor for every
+n-gram and takes a tenth of a second a packet, far longer than most schemes do, so both are computed here.
+"""
+
+from collections import Counter
 from collections.abc import Sequence
 
 from rapidfuzz.distance import Levenshtein
-from torchmetrics.functional.text import chrf_score, word_error_rate
+
+_ORDER, _BETA = 6, 2
 
 
 def token_error_rate(sent: Sequence[int], received: Sequence[int], aligned: bool) -> float:
@@ -15,14 +21,21 @@ def token_error_rate(sent: Sequence[int], received: Sequence[int], aligned: bool
 
 def word_errors(sent: str, received: str) -> float:
     """Word error rate. Insertions can take it above 1."""
-    if sent == received or not sent.split():
-        return float(sent != received)
-    return float(word_error_rate(received, sent))
+    words = sent.split()
+    return Levenshtein.distance(words, received.split()) / max(1, len(words))
+
+
+def _grams(letters: str, order: int) -> Counter[str]:
+    return Counter([letters[start : start + order] for start in range(len(letters) - order + 1)])
 
 
 def chrf(sent: str, received: str) -> float:
     """chrF with character 6-grams and β = 2, from 0 to 1. A perfect copy scores 1, however short."""
     if sent == received:
         return 1.0
-    score = chrf_score([received], [[sent]], n_word_order=0)
-    return float(score)  # type: ignore[arg-type]
+    sent, received, total = sent.strip().replace(" ", ""), received.strip().replace(" ", ""), 0.0
+    for order in range(1, _ORDER + 1):
+        wanted, found = _grams(sent, order), _grams(received, order)
+        if matches := sum(min(wanted[gram], found[gram]) for gram in wanted.keys() & found.keys()):
+            total += (1 + _BETA**2) * matches / (_BETA**2 * wanted.total() + found.total())
+    return total / _ORDER

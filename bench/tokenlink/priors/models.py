@@ -9,6 +9,7 @@ import torch
 import transformers
 
 from tokenlink.priors import hub
+from tokenlink.priors.bigram import Bigram, pair_counts
 from tokenlink.priors.causal import CausalPrior
 from tokenlink.priors.masked import MaskedPrior
 from tokenlink.priors.unigram import Unigram, corpus_unigram, model_unigram
@@ -53,6 +54,13 @@ class Models:
         packets = open_corpus(Source(), self.vocabulary, length).packets("train", 8)
         text = torch.tensor([packet.ids for packet in packets if len(packet.ids) == length], device=self.device)
         return model_unigram(self.masked, text, self.name)
+
+    @cached_property
+    def bigram(self) -> Bigram | None:
+        """From the same text as `unigram`; None where that is the model's."""
+        if self.counted is None:
+            return None
+        return Bigram.from_counts(pair_counts(self.counted, self.vocabulary.fingerprint, self.vocabulary.size))
 
     def load_causal(self, name: str) -> tuple[Any, Vocabulary]:
         """A fresh fp32 copy of a pretrained causal model, on the host, and its vocabulary."""

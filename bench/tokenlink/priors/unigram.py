@@ -21,8 +21,14 @@ class Unigram:
     source: str
 
 
+def witten_bell(counts: np.ndarray) -> np.ndarray:
+    """Probabilities in which the kinds of token seen stand for the chance of a new one, spread evenly."""
+    kinds = max(1, np.count_nonzero(counts))
+    return (counts + kinds / len(counts)) / (counts.sum() + kinds)
+
+
 def corpus_unigram(corpus: CorpusDataModule, vocab_key: str, vocab_size: int, device: torch.device) -> Unigram:
-    """Counts of the corpus's training split, cached, with Witten-Bell smoothing toward the uniform law."""
+    """Counts of the corpus's training split, cached and smoothed."""
     fingerprint = corpus.fingerprint("train")
     file = cache_folder("counts") / f"v1-{fingerprint[:32]}-{vocab_key}.safetensors"
     try:
@@ -33,10 +39,8 @@ def corpus_unigram(corpus: CorpusDataModule, vocab_key: str, vocab_size: int, de
             counts += torch.from_numpy(np.bincount(ids, minlength=vocab_size))
         with replacing(file) as scratch:
             save_file({"counts": counts}, scratch)
-    total, types = int(counts.sum()), max(1, int(counts.count_nonzero()))
-    probs = (counts.double() + types / vocab_size) / (total + types)
-    source = f"{corpus.description}, training split, {total:,} tokens ({fingerprint[:8]})"
-    return Unigram(probs.log().float().to(device), source)
+    source = f"{corpus.description}, training split, {int(counts.sum()):,} tokens ({fingerprint[:8]})"
+    return Unigram(torch.from_numpy(np.log(witten_bell(counts.numpy()))).float().to(device), source)
 
 
 def model_unigram(prior: MaskedPrior, text: Tensor, name: str) -> Unigram:

@@ -1,0 +1,73 @@
+"""Our receiver: the masked model reads beliefs, not decisions."""
+
+from typing import Annotated
+
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from tokenlink.detection.chain import BigramChain
+from tokenlink.detection.detector import Detection, PriorDetector
+from tokenlink.link import Link
+from tokenlink.phy.tokens import Evidence
+from tokenlink.priors.bigram import Bigram
+from tokenlink.priors.masked import Query, Steps, spread
+
+_CANDIDATES = 8
+_SETTLED = 0.995
+_GAP = 6
+_DISTRUST, _TRUST = 0.3, 0.8
+_MOST_WEIGHT = 0.75
+_SHARP = 1.0
+
+
+class SoftDetector(PriorDetector):
+    """Starts from the exact posteriors under bigram counts, then lets the masked model refine them group by group.
+
+    The model is given each position's posterior-mean embedding. Its prior is blended with that of the counts, and gets
+    less of a say the less sure the context is; in a deep fade it is not asked at all.
+
+    Args:
+        rounds: How often each unsettled token is updated, at most.
+    """
+
+    needs = ("masked model", "token counts")
+
+    def __init__(self, rounds: Annotated[int, Field(ge=0)] = 3) -> None:
+        self._rounds = rounds
+
+    def prepare(self, link: Link) -> None:
+        super().prepare(link)
+        self._unigram = link.models.unigram
+        probs = self._unigram.log_probs.exp()
+        self._chain = BigramChain(link.models.bigram or Bigram.memoryless(probs.cpu().numpy()), probs)
+
+    def provenance(self) -> dict[str, str]:
+        return super().provenance() | {"counts": self._unigram.source}
+
+    def _beliefs(self, log_posterior: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Of each row: the best token, its probability, and the mean embedding, with the tail's mass on `[MASK]`."""
+        probs, tokens = log_posterior.log_softmax(dim=-1).topk(min(_CANDIDATES, log_posterior.shape[-1]))
+        probs, table = probs.exp(), self.prior.embeddings
+        w = probs**_SHARP
+        mean = (w[:, :, None] * table[tokens]).sum(dim=1) + (1 - w.sum(dim=1, keepdim=True)) * table[self.prior.mask_id]
+        return tokens[:, 0], probs[:, 0], mean.to(table.dtype)
+
+    def steps(self, evidence: Evidence) -> Steps[Detection]:
+        log_context = self._chain.log_context(evidence.log_likelihood())
+        ids, confidence, embeddings = self._beliefs(log_context + evidence.log_likelihood())
+        updates = passes = 0
+        for _ in range(self._rounds):
+            weight = _MOST_WEIGHT * min(1.0, (float(confidence.mean()) - _DISTRUST) / (_TRUST - _DISTRUST))
+            if weight <= 0:
+                break
+            before = ids.clone()
+            for group in map(torch.tensor, spread((confidence < _SETTLED).nonzero()[:, 0].tolist(), _GAP)):
+                inputs = embeddings.clone()
+                inputs[group] = self.prior.embeddings[self.prior.mask_id]
+                log_prior = torch.lerp(log_context[group], (yield Query(inputs[None], torch.zeros_like(group), group)), weight)
+                ids[group], confidence[group], embeddings[group] = self._beliefs(log_prior + evidence.log_likelihood(group))
+                updates, passes = updates + len(group), passes + 1
+            if torch.equal(ids, before):
+                break
+        return Detection(ids, updates / len(ids), passes)

@@ -1,0 +1,84 @@
+"""GPT-2 in fixed point, so that an encoder and a decoder get the same bits however each batches its work.
+
+Floating-point sums depend on their order, which changes with batch size and thread count. Here every operand of a sum
+is rounded to a grid so coarse that the sum is exact in float64, and exp and GELU are read from tables. All else is
+done element by element, where IEEE 754 fixes the result.
+"""
+
+import math
+from typing import Any
+
+import torch
+from torch import Tensor
+
+_ACTIVATION, _WEIGHT = 2.0**12, 2.0**14  # a sum of their products is exact below 2^27, far above GPT-2's
+_GELU_REACH = 8
+_EXP_STEPS, _EXP_REACH = 1024, 24
+
+
+def _snap(values: Tensor, grid: float = _ACTIVATION) -> Tensor:
+    return (values.detach().double() * grid).round_().mul_(1 / grid)
+
+
+class FixedPointGpt2:
+    """`outputs` are the token ids whose probabilities are wanted."""
+
+    def __init__(self, model: Any, outputs: Tensor, device: torch.device) -> None:
+        config = model.config
+        self.window: int = config.n_positions
+        self._heads, self._epsilon, self._device = config.n_head, config.layer_norm_epsilon, device
+        self._layers = [f"h.{number}" for number in range(config.n_layer)]
+        weights = model.transformer.state_dict()
+        self._tokens = weights.pop("wte.weight").to(device, copy=True)
+        self._weights = {name: _snap(weight, _WEIGHT).to(device) for name, weight in weights.items()}
+        self._head = _snap(model.lm_head.weight[outputs], _WEIGHT).to(device)
+        reach = int(_GELU_REACH * _ACTIVATION)
+        points = torch.arange(-reach, reach + 1, dtype=torch.float64) / _ACTIVATION
+        self._gelu_table = _snap(torch.nn.functional.gelu(points, approximate="tanh")).to(device)
+        decay = torch.exp(torch.arange(_EXP_STEPS * _EXP_REACH + 1, dtype=torch.float64) / -_EXP_STEPS)
+        self._attention_table, self._output_table = _snap(decay, 2.0**20).to(device), (decay * 2.0**32).round().to(device)
+
+    def __call__(self, ids: Tensor, cache: list[Tensor]) -> Tensor:
+        """The hidden states [batch, n, d] of `ids` [batch, n], which follow those that `cache` has seen.
+
+        `cache` starts empty and is updated in place; each entry's first dimension is the batch.
+        """
+        ids = ids.to(self._device)
+        start = cache[0].shape[-2] if cache else 0
+        hidden = _snap(self._tokens[ids] + self._weights["wpe.weight"][start : start + ids.shape[1]])
+        future = torch.ones(ids.shape[1], start + ids.shape[1], dtype=torch.bool, device=self._device).triu(start + 1)
+        for number, layer in enumerate(self._layers):
+            projected = self._linear(self._norm(hidden, f"{layer}.ln_1"), f"{layer}.attn.c_attn")
+            projected = projected.unflatten(-1, (3, self._heads, -1)).permute(0, 2, 3, 1, 4)
+            cache[number : number + 1] = [torch.cat([*cache[number : number + 1], projected[:, 1:]], dim=-2)]
+            query, (key, value) = projected[:, 0], cache[number].unbind(1)
+            scores = (query @ key.mT).mul_(query.shape[-1] ** -0.5).masked_fill_(future, -math.inf)
+            attention = _exp(scores, self._attention_table)
+            context = _snap(attention @ value / attention.sum(dim=-1, keepdim=True)).transpose(1, 2).flatten(2)
+            hidden = hidden + self._linear(context, f"{layer}.attn.c_proj")
+            expanded = self._linear(self._norm(hidden, f"{layer}.ln_2"), f"{layer}.mlp.c_fc")
+            hidden = hidden + self._linear(self._gelu(expanded), f"{layer}.mlp.c_proj")
+        return self._norm(hidden, "ln_f")
+
+    def frequencies(self, hidden: Tensor) -> Tensor:
+        """Whole numbers in proportion to the next token's probabilities: [..., d] to [..., outputs], on the host."""
+        return _exp(hidden @ self._head.T, self._output_table).cpu()
+
+    def _linear(self, x: Tensor, name: str) -> Tensor:
+        return _snap(x @ self._weights[f"{name}.weight"] + self._weights[f"{name}.bias"])
+
+    def _norm(self, x: Tensor, name: str) -> Tensor:
+        share = 1 / x.shape[-1]
+        centred = _snap(x - x.sum(dim=-1, keepdim=True) * share)
+        deviation = ((centred * centred).sum(dim=-1, keepdim=True) * share + self._epsilon).sqrt()
+        return _snap(centred / deviation * self._weights[f"{name}.weight"] + self._weights[f"{name}.bias"])
+
+    def _gelu(self, x: Tensor) -> Tensor:
+        index = ((x.clamp(-_GELU_REACH, _GELU_REACH) + _GELU_REACH) * _ACTIVATION).long()
+        return torch.where(x > _GELU_REACH, x, self._gelu_table[index])
+
+
+def _exp(scores: Tensor, table: Tensor) -> Tensor:
+    """exp(scores − their maximum), on the table's scale. The table ends in zero."""
+    below = (scores.amax(dim=-1, keepdim=True) - scores).clamp_max_(_EXP_REACH)
+    return table[below.mul_(_EXP_STEPS).round_().long()]

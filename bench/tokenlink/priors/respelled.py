@@ -1,0 +1,99 @@
+"""GPT-2 as a left-to-right prior over another vocabulary, with the same bits at both ends of the link."""
+
+from collections.abc import Generator, Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import torch
+
+from tokenlink.priors.fixed_point import FixedPointGpt2
+from tokenlink.priors.spelling import spellings
+from tokenlink_data.vocabulary import Vocabulary
+
+Result = TypeVar("Result")
+
+Reader = Generator[int | None, np.ndarray, Result]
+"""Yields None and then each token that it has decoded, is sent the next token's probabilities, and returns its result."""
+
+_SENTENCE_ENDS = (".", "?", "!")
+_OPENERS, _JOINERS = ("(", "[", "$"), ("-", "'", "/")
+
+
+class RespelledPrior:
+    """A token is as likely as the first GPT-2 tokens of its spellings, shared by frequency with others that start alike.
+
+    GPT-2 reads the text with its capitals and spacing guessed by rule, since it predicts cased text far better.
+    `frequency` [V] is the tokens' law with no context; without one, a token's rank in GPT-2's vocabulary stands in.
+    """
+
+    def __init__(
+        self, model: Any, own: Vocabulary, vocabulary: Vocabulary, frequency: np.ndarray | None, device: torch.device
+    ) -> None:
+        self._own, self._pieces, self._start = own, vocabulary.pieces, own.tokenizer.eos_token_id
+        self._uncased = vocabulary.encode("The") == vocabulary.encode("the")
+        written = spellings(vocabulary, own)
+        self._usual = [choices[0] for choices in written]
+        self.frequency = _zipf(self._usual) if frequency is None else frequency
+        pairs = {(token, ids[0]) for token, choices in enumerate(written) for ids in choices if len(ids) == len(choices[0])}
+        self._token, first = np.array(sorted(pairs)).T
+        outputs, self._first = np.unique(first, return_inverse=True)
+        self._share = self.frequency[self._token] / np.bincount(self._first, self.frequency[self._token])[self._first]
+        self._model = FixedPointGpt2(model, torch.from_numpy(outputs), device)
+
+    def _spelling(self, previous: int | None, token: int) -> Sequence[int]:
+        before, word = "" if previous is None else self._pieces[previous].strip(), self._pieces[token].strip()
+        if word.isalnum() and word != self._pieces[token]:
+            if before in _SENTENCE_ENDS and self._uncased and word.isalpha():
+                return self._own.encode(" " + word.capitalize())
+            if before in _OPENERS + _JOINERS:
+                return self._own.encode(self._own.decode(self._usual[token]).lstrip())
+        return self._own.encode(" " + word) if word in _OPENERS else self._usual[token]
+
+    def _probs(self, frequencies: np.ndarray) -> np.ndarray:
+        weights = np.bincount(self._token, np.floor(frequencies[self._first] * self._share)) + 1
+        return weights / weights.sum()
+
+    @torch.no_grad()
+    def along(self, ids: Sequence[int]) -> Iterator[np.ndarray]:
+        """The probabilities [V] that precede each of `ids`, from one pass."""
+        text, places = [self._start], []
+        for previous, token in zip([None, *ids], ids, strict=False):
+            places.append(len(text) - 1)
+            text += self._spelling(previous, token)
+        windows = torch.tensor([text]).split(self._model.window, dim=1)
+        hidden = torch.cat([self._model(window, [])[0] for window in windows])[places]
+        return (self._probs(row) for rows in hidden.split(64) for row in self._model.frequencies(rows).numpy())
+
+    @torch.no_grad()
+    def read(self, readers: Sequence[Reader[Result]]) -> list[Result]:
+        """Run decoders side by side, one GPT-2 token a step. They are sent just what `along` gave their encoders."""
+        results: dict[int, Result] = {}
+        previous = {number: next(reader) for number, reader in enumerate(readers)}
+        unread = {number: [self._start] for number in previous}
+        cache: list[torch.Tensor] = []
+        while unread:
+            if cache and cache[0].shape[-2] == self._model.window:
+                cache = []
+            numbers = list(unread)
+            hidden = self._model(torch.tensor([[unread[number].pop(0)] for number in numbers]), cache)
+            for number, frequencies in zip(numbers, self._model.frequencies(hidden[:, 0]).numpy(), strict=True):
+                if unread[number]:
+                    continue
+                try:
+                    token = readers[number].send(self._probs(frequencies))
+                except StopIteration as finished:
+                    results[number] = finished.value
+                    del unread[number]
+                    continue
+                assert token is not None
+                unread[number], previous[number] = list(self._spelling(previous[number], token)), token
+            if len(unread) < len(numbers):
+                cache = [layer[[row for row, number in enumerate(numbers) if number in unread]] for layer in cache]
+        return [results[number] for number in range(len(readers))]
+
+
+def _zipf(usual: Sequence[Sequence[int]]) -> np.ndarray:
+    """Byte-pair tokens are numbered by frequency, after the 256 bytes; what takes several of them is rarer than any."""
+    ranks = np.array([100_000 * len(ids) if len(ids) > 1 else ids[0] - 246 if ids[0] > 255 else 300 for ids in usual])
+    weights = 2**32 // ranks
+    return weights / weights.sum()
