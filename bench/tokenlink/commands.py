@@ -136,7 +136,7 @@ def report(
     log.info("open %s", page)
     if mode != "disabled" and not all(
         [upload(Results([run.folder.path]), mode, wandb_project) for run in results.runs]
-    ):  # noqa: C419
+    ):
         raise SystemExit(1)
 
 

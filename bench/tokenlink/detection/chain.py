@@ -16,7 +16,9 @@ class BigramChain:
         """`first` [V] is the law of a packet's first token."""
         self._first = first
         self._backoff, self._base = (torch.from_numpy(values).to(first) for values in (bigram.backoff, bigram.base))
-        self._seen, self._seen_reversed = (_tensor(matrix).to(first.device) for matrix in (bigram.seen, bigram.seen.T.tocsr()))
+        self._seen, self._seen_reversed = (
+            _tensor(matrix).to(first.device) for matrix in (bigram.seen, bigram.seen.T.tocsr())
+        )
 
     def log_context(self, log_likelihood: Tensor) -> Tensor:
         """log p(token i | the evidence on every other token), [T, V], from the likelihoods [T, V], each at most 1."""

@@ -18,7 +18,6 @@ _SETTLED = 0.995
 _GAP = 6
 _DISTRUST, _TRUST = 0.3, 0.8
 _MOST_WEIGHT = 0.75
-_SHARP = 1.0
 
 
 class SoftDetector(PriorDetector):
@@ -49,8 +48,8 @@ class SoftDetector(PriorDetector):
         """Of each row: the best token, its probability, and the mean embedding, with the tail's mass on `[MASK]`."""
         probs, tokens = log_posterior.log_softmax(dim=-1).topk(min(_CANDIDATES, log_posterior.shape[-1]))
         probs, table = probs.exp(), self.prior.embeddings
-        w = probs**_SHARP
-        mean = (w[:, :, None] * table[tokens]).sum(dim=1) + (1 - w.sum(dim=1, keepdim=True)) * table[self.prior.mask_id]
+        tail = 1 - probs.sum(dim=1, keepdim=True)
+        mean = (probs[:, :, None] * table[tokens]).sum(dim=1) + tail * table[self.prior.mask_id]
         return tokens[:, 0], probs[:, 0], mean.to(table.dtype)
 
     def steps(self, evidence: Evidence) -> Steps[Detection]:
@@ -65,8 +64,12 @@ class SoftDetector(PriorDetector):
             for group in map(torch.tensor, spread((confidence < _SETTLED).nonzero()[:, 0].tolist(), _GAP)):
                 inputs = embeddings.clone()
                 inputs[group] = self.prior.embeddings[self.prior.mask_id]
-                log_prior = torch.lerp(log_context[group], (yield Query(inputs[None], torch.zeros_like(group), group)), weight)
-                ids[group], confidence[group], embeddings[group] = self._beliefs(log_prior + evidence.log_likelihood(group))
+                log_prior = torch.lerp(
+                    log_context[group], (yield Query(inputs[None], torch.zeros_like(group), group)), weight
+                )
+                ids[group], confidence[group], embeddings[group] = self._beliefs(
+                    log_prior + evidence.log_likelihood(group)
+                )
                 updates, passes = updates + len(group), passes + 1
             if torch.equal(ids, before):
                 break

@@ -30,9 +30,9 @@ class Scorer:
         packet, sent, got = outcome.trial.packet, outcome.transmission, outcome.reception
         ids = list(got.ids) if got.ids is not None else self._vocabulary.encode(got.text or "")
         received = self._vocabulary.decode(ids) if got.text is None else got.text
-        if received == packet.text:
+        if got.text == packet.text:
             # Text can be right and still cut into other tokens, as when a packet starts inside a word.
-            ids = ids if got.text is None else list(packet.ids)
+            ids = list(packet.ids)
         aligned = got.ids is not None and len(ids) == len(packet.ids)
         left_out = {int(position) for position in sent.left_out or ()}
         uncorrected = None if got.uncorrected is None else list(got.uncorrected)

@@ -36,7 +36,10 @@ class FixedPointGpt2:
         points = torch.arange(-reach, reach + 1, dtype=torch.float64) / _ACTIVATION
         self._gelu_table = _snap(torch.nn.functional.gelu(points, approximate="tanh")).to(device)
         decay = torch.exp(torch.arange(_EXP_STEPS * _EXP_REACH + 1, dtype=torch.float64) / -_EXP_STEPS)
-        self._attention_table, self._output_table = _snap(decay, 2.0**20).to(device), (decay * 2.0**32).round().to(device)
+        self._attention_table, self._output_table = (
+            _snap(decay, 2.0**20).to(device),
+            (decay * 2.0**32).round().to(device),
+        )
 
     def __call__(self, ids: Tensor, cache: list[Tensor]) -> Tensor:
         """The hidden states [batch, n, d] of `ids` [batch, n], which follow those that `cache` has seen.

@@ -34,7 +34,9 @@ class RespelledPrior:
         written = spellings(vocabulary, own)
         self._usual = [choices[0] for choices in written]
         self.frequency = _zipf(self._usual) if frequency is None else frequency
-        pairs = {(token, ids[0]) for token, choices in enumerate(written) for ids in choices if len(ids) == len(choices[0])}
+        pairs = {
+            (token, ids[0]) for token, choices in enumerate(written) for ids in choices if len(ids) == len(choices[0])
+        }
         self._token, first = np.array(sorted(pairs)).T
         outputs, self._first = np.unique(first, return_inverse=True)
         self._share = self.frequency[self._token] / np.bincount(self._first, self.frequency[self._token])[self._first]

@@ -31,7 +31,10 @@ def encode(cells: Iterable[Cell], bits: int) -> tuple[list[int], int]:
         intervals.append((low * total + width * start, width * size, scale * total))
     low, width, scale = intervals[-1]
     code = ((2 * low + width) << bits) // (2 * scale)
-    settled = sum(low << bits <= code * scale and (code + 1) * scale <= (low + width) << bits for low, width, scale in intervals[1:])
+    settled = sum(
+        low << bits <= code * scale and (code + 1) * scale <= (low + width) << bits
+        for low, width, scale in intervals[1:]
+    )
     return [code >> shift & 1 for shift in reversed(range(bits))], settled
 
 

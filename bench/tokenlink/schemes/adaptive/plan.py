@@ -49,6 +49,8 @@ def make_plan(snr: float, length: int, uses: int, most_bits: int) -> Plan:
 
     def largest(order: int) -> Plan:
         sizes = range(SMALLEST_BLOCK + 1, most_bits + 1)
-        return _spread_out(order, SMALLEST_BLOCK + bisect_left(sizes, True, key=lambda k: fails(_spread_out(order, k, uses))), uses)
+        return _spread_out(
+            order, SMALLEST_BLOCK + bisect_left(sizes, True, key=lambda k: fails(_spread_out(order, k, uses))), uses
+        )
 
     return max(map(largest, (4, 16, 64)), key=lambda plan: plan.k)

@@ -51,7 +51,9 @@ class Adaptive(Scheme):
         link, bigram = self.link, self.link.models.bigram
         model, own = link.models.load_causal(self._causal_model)
         if model.config.model_type != "gpt2":
-            raise InputError(f"adaptive needs a model of GPT-2's architecture, which {self._causal_model} is not; use gpt2")
+            raise InputError(
+                f"adaptive needs a model of GPT-2's architecture, which {self._causal_model} is not; use gpt2"
+            )
         prior = RespelledPrior(model, own, link.vocabulary, bigram.frequency if bigram else None, link.device)
         return SourceCoder(prior, bigram, link.vocabulary.pieces)
 
@@ -86,13 +88,23 @@ class Adaptive(Scheme):
         symbols = self._modems[plan.order].modulate(LdpcCode(plan.k, plan.n).encode(block))
         # Scrambled bits stray little from the mean energy. The receiver is not told of this scaling, and the code absorbs it.
         symbols = symbols * math.sqrt(self.link.channel_uses(length) / energy(symbols))
-        return Transmission(symbols, left_out=sorted(set(range(length)) - set(message.positions)), lm_passes=message.passes)
+        return Transmission(
+            symbols, left_out=sorted(set(range(length)) - set(message.positions)), lm_passes=message.passes
+        )
 
     def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
         plans = [self._plan(o.length, o.channel) for o in observations]
-        messages = [(self._trusted_bits(o, plan).tolist(), o.length) for o, plan in zip(observations, plans, strict=True) if plan]
+        messages = [
+            (self._trusted_bits(o, plan).tolist(), o.length)
+            for o, plan in zip(observations, plans, strict=True)
+            if plan
+        ]
         step = max(1, int(self.link.models.batch_tokens * _DECODERS_PER_BATCH_TOKEN))
-        decoded = (found for first in range(0, len(messages), step) for found in self._source.decode(messages[first : first + step]))
+        decoded = (
+            found
+            for first in range(0, len(messages), step)
+            for found in self._source.decode(messages[first : first + step])
+        )
         receptions = []
         for observation, plan in zip(observations, plans, strict=True):
             ids, passes = next(decoded) if plan else (self._plain.unpack(observation).most_likely().tolist(), 0)

@@ -45,7 +45,9 @@ class Selector:
             room = budget - (_LATE_START_BITS if first else 0)
             return max(first, int(np.searchsorted(spent, spent[first] + room, side="right")) - 1)
 
-        best = max(range(len(words)), key=lambda first: sum(worth[word] for word in dict.fromkeys(words[first : end(first)])))
+        best = max(
+            range(len(words)), key=lambda first: sum(worth[word] for word in dict.fromkeys(words[first : end(first)]))
+        )
         return range(starts[best], starts[end(best)])
 
     def keywords(self, ids: Sequence[int], budget: int) -> list[int]:

@@ -61,7 +61,10 @@ class SourceCoder:
         # What precedes END does not depend on the token that stands in for it.
         models = self._prior.along([*ids, 0]) if mode == _TEXT else [None] * (len(ids) + 1)
         steps = zip([None, *ids], [*ids, self._end], models, strict=True)
-        return [cell(_MODES, mode), *(cell(self._ends(mode, previous, model), token) for previous, token, model in steps)]
+        return [
+            cell(_MODES, mode),
+            *(cell(self._ends(mode, previous, model), token) for previous, token, model in steps),
+        ]
 
     def encode(self, ids: Sequence[int], budgets: Sequence[int]) -> list[Message]:
         """The packet's message for each of `budgets`. They share one pass over the whole text."""
@@ -91,8 +94,13 @@ class SourceCoder:
         decoders = [Decoder(bits) for bits, _ in messages]
         modes = [decoder.read(_MODES) for decoder in decoders]
         tasks = list(zip(decoders, modes, (length for _, length in messages), strict=True))
-        texts = iter(self._prior.read([self._read_text(decoder, length) for decoder, mode, length in tasks if mode == _TEXT]))
-        return [(next(texts), 1) if mode == _TEXT else (self._read_plain(decoder, mode, length), 0) for decoder, mode, length in tasks]
+        texts = iter(
+            self._prior.read([self._read_text(decoder, length) for decoder, mode, length in tasks if mode == _TEXT])
+        )
+        return [
+            (next(texts), 1) if mode == _TEXT else (self._read_plain(decoder, mode, length), 0)
+            for decoder, mode, length in tasks
+        ]
 
     def _next(self, decoder: Decoder, mode: int, ids: list[int], model: np.ndarray | None = None) -> bool:
         """Add the next token to `ids`, if there is one."""

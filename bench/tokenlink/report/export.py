@@ -1,0 +1,98 @@
+"""A table as CSV, Markdown and LaTeX, in each of which a label is only ever text."""
+
+import csv
+import io
+import re
+from typing import Any
+
+from tokenlink.metrics.intervals import Estimate
+from tokenlink.report.printable import printable
+from tokenlink.report.tables import Column, Table
+from tokenlink.runs.leaderboard import SnrNeeded
+
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
+# With the signs by which GitHub starts mathematics, emoji, mentions and links.
+_MARKDOWN = re.compile(r"[\\`*_\[\]<>|~&$#@]|:(?=\S)|(?<=www)\.")
+_MARKDOWN_BLOCK = re.compile(r"^(\d*)([-+=.)])")
+_LATEX = str.maketrans(
+    {sign: "\\" + sign for sign in "&%$#_{}"}
+    # After a row's `\\`, a bracket or a star would be read as its argument; the others form ligatures.
+    | {sign: "{" + sign + "}" for sign in "[]*-'"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+        '"': r"\texttt{\char34}",
+        "Δ": r"$\Delta$",
+    }
+)
+_LATEX_NUMBER = str.maketrans({"±": r"\pm ", "≤": r"\leq ", "%": r"\%"})
+
+
+def _fields(key: str, value: Any) -> dict[str, Any]:
+    if isinstance(value, Estimate):
+        return _fields(key, value.mean) | _fields(f"{key}_ci95", value.ci95)
+    if isinstance(value, SnrNeeded):
+        return _fields(f"{key}_db", value.snr_db) | {f"{key}_side": value.side}
+    if isinstance(value, str):
+        return {key: ("'" if _FORMULA.match(value) else "") + printable(value)}
+    return {key: float(f"{value:z.8g}") if isinstance(value, float) else value}
+
+
+def as_csv(table: Table) -> str:
+    """Numbers stay numbers: an interval's half-width and a bound's side have columns of their own."""
+    names: list[str] = []
+    for column in table.columns:
+        values = (row[column.key] for row in table.rows if row.get(column.key) is not None)
+        names += _fields(column.key, next(values, None))
+    stream = io.StringIO()
+    writer = csv.DictWriter(stream, names, extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+    for row in table.rows:
+        cells = (_fields(column.key, row.get(column.key)) for column in table.columns)
+        writer.writerow({name: value for fields in cells for name, value in fields.items()})
+    return stream.getvalue()
+
+
+def _markdown(text: str) -> str:
+    return _MARKDOWN.sub(r"\\\g<0>", printable(text))
+
+
+def as_markdown(table: Table) -> str:
+    lines = [
+        [_markdown(column.title) for column in table.columns],
+        [":---" if column.is_text else "---:" for column in table.columns],
+        *([_markdown(c.show(row)) if c.is_text else c.show(row) for c in table.columns] for row in table.rows),
+    ]
+    notes = (_MARKDOWN_BLOCK.sub(r"\1\\\2", _markdown(note.strip())) for note in table.notes)
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines) + "".join(f"\n{note}\n" for note in notes)
+
+
+def _latex(text: str) -> str:
+    # A lone hyphen is harmless, and the source reads better without its braces.
+    return re.sub(r"\{-\}(?!\{-\})", "-", printable(text).translate(_LATEX))
+
+
+def _latex_cell(column: Column, row: dict[str, Any]) -> str:
+    if row.get(column.key) is None:
+        return "--"
+    return _latex(column.show(row)) if column.is_text else f"${column.show(row).translate(_LATEX_NUMBER)}$"
+
+
+def as_latex(table: Table) -> str:
+    """A bare `tabular` for booktabs, so that the paper chooses the float and the caption."""
+    lines = [
+        *(f"% {printable(note)}" for note in (r"Needs \usepackage{booktabs}.", *table.notes)),
+        r"\begin{tabular}{" + "".join("l" if column.is_text else "r" for column in table.columns) + "}",
+        r"\toprule",
+        " & ".join(_latex(column.title) for column in table.columns) + r" \\",
+        r"\midrule",
+        *(" & ".join(_latex_cell(column, row) for column in table.columns) + r" \\" for row in table.rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"
