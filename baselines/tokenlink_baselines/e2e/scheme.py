@@ -10,6 +10,7 @@ import transformers
 from tokenlink.detection.detector import Detection, Detector
 from tokenlink.link import Link
 from tokenlink.phy.tokens import Evidence
+from tokenlink.priors.packed import pack_linears
 from tokenlink.schemes.composed import Recipe
 from tokenlink.training.weights import find_weights
 from tokenlink_baselines.e2e.network import Corrector
@@ -40,6 +41,7 @@ class CorrectorDetector(Detector):
         network = Corrector(transformers.AutoModelForMaskedLM.from_config(shape), link.vocabulary)
         weights.load_into(network)
         self._network, self._weights = network.to(link.device).eval(), weights.description
+        pack_linears(self._network)
 
     def provenance(self) -> dict[str, str]:
         return {"weights": self._weights}

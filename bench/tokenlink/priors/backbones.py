@@ -10,6 +10,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from tokenlink.priors.int8 import Int8Linear
+from tokenlink.priors.packed import PackedLinear, pack_linears
 
 Linear = Callable[[Tensor], Tensor]
 
@@ -39,21 +40,29 @@ class HookedBackbone:
             return self._model(**_named(inputs)).logits[0]
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Layer:
-    linears: list[Linear]  # query, key and value together; attention output; expansion; contraction
+    project: Linear  # query, key and value together
+    mix: Linear
     attention_norm: Linear
+    expand: Linear  # with its GELU
+    contract: Linear
     output_norm: Linear
 
 
 class BertBackbone:
-    """BERT and RoBERTa with fused projections, and the last layer and head at the wanted positions alone."""
+    """BERT and RoBERTa with fused projections, and the last layer and head at the wanted positions alone.
 
-    def __init__(self, model: Any) -> None:
+    It takes the model apart. With `int8`, the first call calibrates the encoder's layers.
+    """
+
+    def __init__(self, model: Any, int8: bool = False) -> None:
         self._embeddings = model.base_model.embeddings
         self._head = model.cls if hasattr(model, "cls") else model.lm_head
         self._heads = model.config.num_attention_heads
-        self._layers = [self._adopt(layer) for layer in model.base_model.encoder.layer]
+        originals = model.base_model.encoder.layer
+        self._layers = [self._adopt(originals.pop(0), int8) for _ in range(len(originals))]
+        pack_linears(self._head)
 
     @staticmethod
     def supports(config: Any) -> bool:
@@ -64,42 +73,41 @@ class BertBackbone:
             and not getattr(config, "is_decoder", False)
         )
 
-    @staticmethod
-    def _adopt(layer: Any) -> _Layer:
-        attention = layer.attention.self
-        projections = (attention.query, attention.key, attention.value)
-        weights = [(torch.cat([p.weight for p in projections]), torch.cat([p.bias for p in projections]))]
-        weights += [
-            (p.weight, p.bias) for p in (layer.attention.output.dense, layer.intermediate.dense, layer.output.dense)
-        ]
-        linears: list[Linear] = [partial(F.linear, weight=weight, bias=bias) for weight, bias in weights]
-        return _Layer(linears, layer.attention.output.LayerNorm, layer.output.LayerNorm)
-
-    def quantise(self, sample_ids: Tensor) -> None:
-        """Turn the encoder's linear layers to int8, calibrated on what they see of `sample_ids` [passes, length]."""
-
-        def calibrate(layer: _Layer, slot: int, exact: Any, x: Tensor) -> Tensor:
-            layer.linears[slot] = Int8Linear(exact.keywords["weight"], exact.keywords["bias"], x, after_gelu=slot == 3)
-            return exact(x)
-
-        for layer in self._layers:
-            layer.linears = [partial(calibrate, layer, slot, exact) for slot, exact in enumerate(layer.linears)]
-        rows, columns = torch.ones_like(sample_ids).nonzero(as_tuple=True)
-        self._encode(self._embeddings(input_ids=sample_ids), rows, columns)
+    def _adopt(self, layer: Any, int8: bool) -> _Layer:
+        attention, mix, expand, contract = (
+            layer.attention.self, layer.attention.output, layer.intermediate.dense, layer.output
+        )  # fmt: skip
+        scale = (attention.query.out_features / self._heads) ** -0.5
+        weight = torch.cat([attention.query.weight * scale, attention.key.weight, attention.value.weight])
+        bias = torch.cat([attention.query.bias * scale, attention.key.bias, attention.value.bias])
+        linear, last = (Int8Linear, partial(Int8Linear, after_gelu=True)) if int8 else (PackedLinear, PackedLinear)
+        return _Layer(
+            project=linear(weight, bias),
+            mix=linear(mix.dense.weight, mix.dense.bias),
+            attention_norm=mix.LayerNorm,
+            expand=linear(expand.weight, expand.bias, gelu=True),
+            contract=last(contract.dense.weight, contract.dense.bias),
+            output_norm=contract.LayerNorm,
+        )
 
     def __call__(self, inputs: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
-        return self._head(self._encode(self._embeddings(**_named(inputs)), rows, columns))
-
-    def _encode(self, hidden: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+        hidden = self._embeddings(**_named(inputs))
         passes, length, _ = hidden.shape
         hidden = hidden.flatten(0, 1)
         for layer in self._layers:
-            project, mix, expand, contract = layer.linears
-            query, key, value = project(hidden).view(passes, length, 3, self._heads, -1).permute(2, 0, 3, 1, 4)
-            context = F.scaled_dot_product_attention(query, key, value).transpose(1, 2).reshape(hidden.shape)
+            heads = layer.project(hidden).view(passes, length, 3, self._heads, -1).permute(2, 0, 3, 1, 4)
+            context = _attend(*heads).transpose(1, 2).reshape(hidden.shape)
             if layer is self._layers[-1]:
                 wanted = rows * length + columns
                 context, hidden = context[wanted], hidden[wanted]
-            hidden = layer.attention_norm(mix(context).add_(hidden))
-            hidden = layer.output_norm(contract(F.gelu(expand(hidden))).add_(hidden))
-        return hidden
+            hidden = layer.attention_norm(layer.mix(context).add_(hidden))
+            hidden = layer.output_norm(layer.contract(layer.expand(hidden)).add_(hidden))
+        return self._head(hidden)
+
+
+def _attend(query: Tensor, key: Tensor, value: Tensor) -> Tensor:
+    """Attention with queries that are scaled already."""
+    if query.device.type == "cpu" and query.dtype == torch.bfloat16:
+        # The fused kernel takes more than twice as long here.
+        return (query @ key.mT).softmax(dim=-1) @ value
+    return F.scaled_dot_product_attention(query, key, value, scale=1.0)

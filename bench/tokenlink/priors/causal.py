@@ -5,6 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from tokenlink.priors.packed import pack_linears
 from tokenlink_data.vocabulary import Vocabulary
 
 
@@ -13,6 +14,7 @@ class CausalPrior:
 
     def __init__(self, model: Any, vocabulary: Vocabulary, start_id: int) -> None:
         self._model = model.eval().requires_grad_(False)
+        pack_linears(model)
         self.vocabulary = vocabulary
         self.start_id = start_id
         self.window: int = model.config.max_position_embeddings

@@ -5,6 +5,7 @@ from sentence_transformers import SentenceTransformer
 from torch import Tensor
 
 from tokenlink.priors import hub
+from tokenlink.priors.packed import pack_linears
 from tokenlink_data.vocabulary import Vocabulary
 
 
@@ -17,6 +18,7 @@ class Embedder:
 
     def __init__(self, name: str, device: torch.device) -> None:
         self._model = hub.load(SentenceTransformer, name, device=str(device)).eval()
+        pack_linears(self._model)
         self.revision = hub.revision(name)
         self._vocabulary = Vocabulary(self._model.tokenizer)
         self._window = self._model.max_seq_length - 2
@@ -36,7 +38,5 @@ class Embedder:
         tokenizer = self._vocabulary.tokenizer
         framed = torch.tensor([[tokenizer.cls_token_id, *ids, tokenizer.sep_token_id]], device=self._device)
         with torch.autocast(self._device.type, enabled=False):
-            vector = self._model({"input_ids": framed, "attention_mask": torch.ones_like(framed)})[
-                "sentence_embedding"
-            ][0]
-        return torch.nn.functional.normalize(vector.float(), dim=0)
+            output = self._model({"input_ids": framed, "attention_mask": torch.ones_like(framed)})
+        return torch.nn.functional.normalize(output["sentence_embedding"][0].float(), dim=0)

@@ -1,29 +1,40 @@
 """Linear layers in 8-bit integers, for x86 processors."""
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 _GELU_FLOOR = 0.17  # GELU never falls below −0.16997
 _SMOOTHING = 0.65
 
 
-def int8_available() -> bool:
-    return torch.backends.mkldnn.is_available() and torch.backends.cpu.get_cpu_capability() in ("AVX2", "AVX512")
-
-
 class Int8Linear:
-    """y = x·Wᵀ + b with one scale a weight row and one a token, so a result never depends on the rest of the batch.
+    """y = x·Wᵀ + b, then a GELU if asked. Each weight row and each token has a scale, so the batch never matters.
 
-    BERT has a few input channels that dwarf the others and would take the whole range. `sample` [tokens, in] shows
-    which: each channel is centred and shrunk, and the weights and bias undo that. After a GELU the input is one-sided
-    instead, and gets the whole unsigned range.
+    BERT has a few input channels that dwarf the others and would take the whole range. The first call, which is exact,
+    shows which: each channel is centred and shrunk, and the weights and bias undo that. After a GELU the input is
+    one-sided instead, and gets the whole unsigned range.
     """
 
-    def __init__(self, weight: Tensor, bias: Tensor, sample: Tensor, after_gelu: bool) -> None:
-        self._after_gelu = after_gelu
+    def __init__(self, weight: Tensor, bias: Tensor, gelu: bool = False, after_gelu: bool = False) -> None:
+        self._exact: tuple[Tensor, Tensor] | None = weight, bias
+        self._gelu, self._after_gelu = gelu, after_gelu
+
+    def __call__(self, x: Tensor) -> Tensor:
+        """[tokens, in] to [tokens, out]."""
+        if self._exact:
+            y = F.linear(x, *self._exact)
+            self._calibrate(*self._exact, x)
+            self._exact = None
+        else:
+            y = self._multiply(x)
+        return F.gelu(y) if self._gelu else y
+
+    def _calibrate(self, weight: Tensor, bias: Tensor, sample: Tensor) -> None:
+        after_gelu = self._after_gelu
         if not after_gelu:
             centre = sample.median(dim=0).values
-            spread = torch.nn.functional.normalize(sample - centre, dim=1).pow(4).mean(dim=0).pow(0.25)
+            spread = F.normalize(sample - centre, dim=1).pow(4).mean(dim=0).pow(0.25)
             reach = weight.square().mean(dim=0).sqrt()
             smooth = spread.clamp_min(1e-4) ** _SMOOTHING / reach.clamp_min(1e-4) ** (1 - _SMOOTHING)
             # Powers of √2 keep the layer the same when another thread count rounds the sample differently.
@@ -31,7 +42,7 @@ class Int8Linear:
             centre = (centre * 16).round() / 16
             self._shrink, self._shift = 1 / smooth, -centre / smooth
             weight, bias = weight * smooth, bias + (weight.double() @ centre.double()).float()
-        # AVX2 adds neighbouring products in 16 bits, which saturates unless two neighbouring weights sum to 128 or less.
+        # AVX2 adds neighbouring products in 16 bits, which saturates unless their two weights sum to 128 or less.
         pairs = (weight[:, 0::2] + weight[:, 1::2]).abs().amax(dim=1)
         self._scales = torch.maximum(weight.abs().amax(dim=1), pairs).clamp_min(1e-12) / 127
         integers = (weight / self._scales[:, None]).round()
@@ -39,8 +50,7 @@ class Int8Linear:
         self._packed = torch.ops.onednn.qlinear_prepack(integers.to(torch.int8), None)
         self._zeros = torch.zeros(len(weight), dtype=torch.long)
 
-    def __call__(self, x: Tensor) -> Tensor:
-        """[tokens, in] to [tokens, out]."""
+    def _multiply(self, x: Tensor) -> Tensor:
         if self._after_gelu:
             step, zero = (x.amax(dim=1, keepdim=True) + _GELU_FLOOR) / 255, 0
             levels = torch.addcmul(_GELU_FLOOR / step + 0.5, x, 1 / step)

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from tokenlink.priors import hub
 from tokenlink.priors.backbones import Backbone, BertBackbone, HookedBackbone
-from tokenlink.priors.int8 import int8_available
+from tokenlink.priors.packed import onednn_available
 from tokenlink_data.errors import InputError
 from tokenlink_data.vocabulary import Vocabulary
 
@@ -46,7 +46,7 @@ Steps = Generator[Query, Tensor, Result]
 
 def resolve_precision(requested: str, model: str, device: torch.device) -> str:
     """What `auto` means for this model and hardware."""
-    int8 = device.type == "cpu" and int8_available() and BertBackbone.supports(hub.load_config(model))
+    int8 = device.type == "cpu" and onednn_available() and BertBackbone.supports(hub.load_config(model))
     if requested == "int8" and not int8:
         raise InputError("--precision int8 needs an x86 processor and a BERT or RoBERTa model; use fp32")
     if requested != "auto":
@@ -76,10 +76,11 @@ class MaskedPrior:
         self._ends = torch.tensor([tokenizer.cls_token_id, tokenizer.sep_token_id], device=device)
         self._backbone: Backbone = HookedBackbone(model)
         if BertBackbone.supports(model.config):
-            self._backbone = backbone = BertBackbone(model)
-            if precision == "int8":
-                length = model.config.max_position_embeddings - 4
-                backbone.quantise(self._framed(self._calibration(vocabulary.encode(_CALIBRATION_TEXT)[:length])))
+            self._backbone = BertBackbone(model, int8=precision == "int8")
+        if precision == "int8":
+            length = model.config.max_position_embeddings - 4
+            sample = self._framed(self._calibration(vocabulary.encode(_CALIBRATION_TEXT)[:length]))
+            self._backbone(sample, *torch.ones_like(sample).nonzero(as_tuple=True))
 
     def _calibration(self, text: list[int]) -> Tensor:
         """The text as the receiver and the transmitter may see it: clean, garbled, and masked lightly and heavily."""

@@ -1,0 +1,49 @@
+"""Linear layers for inference, with their weights laid out once for the processor."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+from transformers.pytorch_utils import Conv1D
+
+_TYPICAL_ROWS = 512
+
+
+def onednn_available() -> bool:
+    """Whether this is an x86 processor for which torch has oneDNN's kernels."""
+    return torch.backends.mkldnn.is_available() and torch.backends.cpu.get_cpu_capability() in ("AVX2", "AVX512")
+
+
+def _packable(weight: Tensor) -> bool:
+    if weight.device.type != "cpu" or not onednn_available():
+        return False
+    return weight.dtype == torch.float32 or torch.ops.mkldnn._is_mkldnn_bf16_supported()
+
+
+class PackedLinear(nn.Module):
+    """y = x·Wᵀ + b, then a GELU if asked. It stays on the device and at the precision of `weight`.
+
+    On x86 it runs oneDNN's kernel, which on AMD's processors is twice as fast in fp32 as torch's default.
+    """
+
+    def __init__(self, weight: Tensor, bias: Tensor | None, gelu: bool = False) -> None:
+        super().__init__()
+        self._packed, self._gelu = _packable(weight), gelu
+        weight = weight.detach()
+        self._weight = torch.ops.mkldnn._reorder_linear_weight(weight, _TYPICAL_ROWS) if self._packed else weight
+        self._bias = None if bias is None else bias.detach().clone()
+
+    def forward(self, x: Tensor) -> Tensor:
+        if self._packed:
+            activation = ("gelu", [], "none") if self._gelu else ("none", [], "")
+            return torch.ops.mkldnn._linear_pointwise(x, self._weight, self._bias, *activation)
+        y = F.linear(x, self._weight, self._bias)
+        return F.gelu(y) if self._gelu else y
+
+
+def pack_linears(model: nn.Module) -> None:
+    """Replace the model's linear layers where that is faster. It can no longer be trained, saved or moved."""
+    for parent in list(model.modules()):
+        for name, layer in list(parent.named_children()):
+            if isinstance(layer, nn.Linear | Conv1D) and _packable(layer.weight):
+                weight = layer.weight if isinstance(layer, nn.Linear) else layer.weight.T.contiguous()
+                setattr(parent, name, PackedLinear(weight, layer.bias))
