@@ -19,7 +19,7 @@ class HuffmanCode:
         return len(self._words[token])
 
     def to_drop(self, ids: Sequence[int], bits: int) -> list[int]:
-        """The positions to leave out so that the rest fit in `bits`: longest codeword first, and the later of equals."""
+        """Positions to leave out so that the rest fit in `bits`: longest codeword first, and the later of equals."""
         excess = sum(map(self.length, [*ids, _END])) - bits
         dropped = []
         for position in sorted(range(len(ids)), key=lambda i: (self.length(ids[i]), i), reverse=True):
@@ -30,7 +30,7 @@ class HuffmanCode:
         return dropped
 
     def encode(self, ids: Sequence[int], bits: int) -> list[int]:
-        """Exactly `bits` bits: the tokens, then the end word over and over, so that a decoder that missed one finds the next."""
+        """Exactly `bits` bits: the tokens, then the end word over and over, in case the decoder misses one."""
         message = bitarray()
         message.encode(self._words, ids)
         return (message + self._words[_END] * (bits // self.length(_END) + 1))[:bits].tolist()

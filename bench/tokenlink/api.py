@@ -33,9 +33,8 @@ def run(config: str | Path | None = None, **settings: Any) -> pd.DataFrame:
         entries = settings["schemes"] if isinstance(settings["schemes"], list | tuple) else [settings["schemes"]]
         settings["schemes"] = [_named(entry, classes) for entry in entries]
     sweep = Sweep(RunConfig.resolve(config, settings), classes)
-    if sweep.config.trainer.get("devices", sweep.config.devices) != 1 and not {"LOCAL_RANK", "SLURM_PROCID"} & set(
-        os.environ
-    ):
+    launched = "LOCAL_RANK" in os.environ or "SLURM_PROCID" in os.environ
+    if sweep.config.trainer.get("devices", sweep.config.devices) != 1 and not launched:
         _run_as_command(sweep.config, classes)
     elif not run_sweep(sweep):
         return pd.DataFrame()
@@ -45,7 +44,7 @@ def run(config: str | Path | None = None, **settings: Any) -> pd.DataFrame:
 
 
 def run_sweep(sweep: Sweep, show: Callable[[Results, Path], None] | None = None) -> bool:
-    """Run it, write its report, `show` its results and page, and only then talk to W&B. False on all ranks but the first."""
+    """Run it, write its report, `show` its results and page, and only then talk to W&B. True on the first rank."""
     config = sweep.config
 
     def publish(folder: RunFolder) -> None:

@@ -109,7 +109,7 @@ def _parser() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
     report.add_argument("--wandb-project", metavar="PROJECT", help="the W&B project (default: tokenlink)")
 
     speed = command("speed", "time the fast path against the paper's literal algorithm")
-    _add_settings(speed, RunConfig, RunConfig.model_fields.keys() - commands.SPEED_SETTINGS, **commands.SPEED_DEFAULTS)
+    _add_settings(speed, RunConfig, RunConfig.model_fields.keys() - commands.SPEED_SETTINGS, schemes="all")
     speed.add_argument(
         "--parts", nargs="+", metavar="PART", help="of end-to-end, pass, schemes and growth (default: all)"
     )

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 SEND_DEFAULTS = {"schemes": ["proposed"], "snr": [10.0]}
-SPEED_DEFAULTS = {"packets": 2}
 SPEED_SETTINGS = {
     "corpus",
     "path",
@@ -29,6 +28,7 @@ SPEED_SETTINGS = {
     "precision",
     "batch_tokens",
     "embedders",
+    "schemes",
 }
 LONGEST_MESSAGE = 200_000
 
@@ -40,8 +40,7 @@ def _start() -> None:
 
 def run(config: str | None = None, **flags: Any) -> None:
     settings = RunConfig.resolve(config, flags)
-    for source in filter(None, (settings.source, settings.counts_source)):
-        source.check()
+    settings.source.check()
     _start()
     from tokenlink.api import run_sweep
     from tokenlink.report.terminal import print_results
@@ -134,14 +133,14 @@ def report(
         raise InputError(f"cannot write to {target} ({error.strerror}); choose another --out") from None
     print_results(results, reference, target_sim)
     log.info("open %s", page)
-    if mode != "disabled" and not all(
-        [upload(Results([run.folder.path]), mode, wandb_project) for run in results.runs]
-    ):
-        raise SystemExit(1)
+    if mode != "disabled":
+        uploaded = [upload(Results([run.folder.path]), mode, wandb_project) for run in results.runs]
+        if not all(uploaded):
+            raise SystemExit(1)
 
 
 def speed(config: str | None = None, parts: list[str] | None = None, json: bool = False, **flags: Any) -> None:
-    settings = RunConfig.resolve(config, SPEED_DEFAULTS | flags)
+    settings = RunConfig.resolve(config, flags)
     settings.source.check()
     _start()
     from tokenlink.speed.benchmark import measure, print_measurements

@@ -28,7 +28,7 @@ def check_scheme(
     - Separation: a receiver that has never transmitted receives the same, so nothing bypasses the channel.
     - Clean channel: at 80 dB the text arrives whole, unless the scheme is `lossy` by design.
 
-    `scheme` is a class or a name, such as "composed" with a part in `options`. `settings` are config keys, such as `model`.
+    `scheme` is a class or a name, such as "composed" with a part in `options`. `settings` are config keys.
     """
     config = RunConfig.resolve(None, {"packet_length": 32, "packets": 2} | settings)
     vocabulary = open_vocabulary(config)

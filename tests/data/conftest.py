@@ -1,6 +1,3 @@
-import os
-from pathlib import Path
-
 import pytest
 from tokenizers import Tokenizer, decoders, models, normalizers, pre_tokenizers, trainers
 from transformers import PreTrainedTokenizerFast
@@ -50,10 +47,3 @@ def write(tmp_path):
         return str(path)
 
     return write
-
-
-@pytest.fixture
-def corpora():
-    if not os.environ.get("TOKENLINK_CORPORA"):
-        pytest.skip("TOKENLINK_CORPORA does not name the folder of the real corpora")
-    return Path(os.environ["TOKENLINK_CORPORA"])

@@ -100,9 +100,8 @@ class Autoregressive(Scheme):
 
         def likelihood(number: int, position: int) -> Tensor:
             slot, o = slots[number][position], observations[number]
-            return slot.code.log_likelihood(o.y[None, slot.uses], gains[number][None, slot.uses], o.channel.noise_var)[
-                0
-            ]
+            y, gain = o.y[None, slot.uses], gains[number][None, slot.uses]
+            return slot.code.log_likelihood(y, gain, o.channel.noise_var)[0]
 
         found = beam_search(self._prior, counts, likelihood, self._width, self.link.device)
         if self._checkpoint:

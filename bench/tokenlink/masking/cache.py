@@ -17,13 +17,13 @@ class OrderCache:
 
     def __init__(self, settings: Any) -> None:
         self._settings = settings
-        self._folder = cache_folder("orders")
+        self.folder = cache_folder("orders")
 
     def load(self, ids: list[int]) -> Any:
         """The value, or None if it is absent or damaged."""
         key = _digest([self._settings, ids])
         try:
-            entry = json.loads((self._folder / f"{key}.json").read_bytes())
+            entry = json.loads((self.folder / f"{key}.json").read_bytes())
             return entry["value"] if entry["checksum"] == _digest([key, entry["value"]]) else None
         except (OSError, ValueError, KeyError, TypeError):
             return None
@@ -31,5 +31,5 @@ class OrderCache:
     def save(self, ids: list[int], value: Any) -> None:
         key = _digest([self._settings, ids])
         # A cache that cannot be written costs time and nothing else.
-        with contextlib.suppress(OSError), replacing(self._folder / f"{key}.json") as scratch:
+        with contextlib.suppress(OSError), replacing(self.folder / f"{key}.json") as scratch:
             scratch.write_text(json.dumps({"checksum": _digest([key, value]), "value": value}))

@@ -22,7 +22,7 @@ _LIFETIME, _REACH = 8, 6  # grouped: a score is stale after 8 maskings, or one w
 
 @dataclass
 class _Search:
-    """The greedy search between two steps. `scores[i]` is position i's entropy, its log q, and the step that scored it."""
+    """The greedy search between steps. `scores[i]` is position i's entropy, its log q and the step that scored it."""
 
     ranking: Ranking
     scores: list[tuple[float, float, int]]
@@ -67,7 +67,7 @@ class SequentialMasking(MaskingPolicy):
         self.scoring = "exact" if link.exact else self.scoring
         self._prior = prior = link.models.masked
         settings = [self.scoring, _FIRST_GAP, _GROUP, _GAP, _LIFETIME, _REACH, prior.revision, prior.precision]
-        self._cache = OrderCache([_CACHE_FORMAT, "sequential", *settings])
+        self.cache = OrderCache([_CACHE_FORMAT, "sequential", *settings])
 
     def provenance(self) -> dict[str, str]:
         return {"scoring": self.scoring, "precision": self._prior.precision}
@@ -77,7 +77,7 @@ class SequentialMasking(MaskingPolicy):
 
     def _rank(self, ids: Tensor, enough: Enough) -> Steps[Ranking]:
         key = ids.tolist()
-        if saved := self._cache.load(key):
+        if saved := self.cache.load(key):
             search = _Search(Ranking(**saved["ranking"]), saved["scores"], saved["passes"])
         else:
             search = _Search(Ranking(), [(0.0, 0.0, -1)] * len(ids))
@@ -90,9 +90,9 @@ class SequentialMasking(MaskingPolicy):
                 yield from search.rescore(self._prior, ids, groups)
             search.mask(search.candidates()[0])
             if self.scoring == "exact":  # a step takes long enough to be worth keeping
-                self._cache.save(key, asdict(search))
+                self.cache.save(key, asdict(search))
         if len(search.ranking.positions) > known:
-            self._cache.save(key, asdict(search))
+            self.cache.save(key, asdict(search))
         return search.ranking
 
     def _stale_groups(self, search: _Search) -> list[list[int]]:
@@ -129,7 +129,7 @@ class ParallelMasking(MaskingPolicy):
         super().prepare(link)
         self.scoring = "grouped" if self.scoring == "grouped" and not link.exact else "exact"
         self._prior = prior = link.models.masked
-        self._cache = OrderCache([_CACHE_FORMAT, "parallel", self.scoring, _FIRST_GAP, prior.revision, prior.precision])
+        self.cache = OrderCache([_CACHE_FORMAT, "parallel", self.scoring, _FIRST_GAP, prior.revision, prior.precision])
 
     def provenance(self) -> dict[str, str]:
         return {"scoring": self.scoring, "precision": self._prior.precision}
@@ -137,8 +137,8 @@ class ParallelMasking(MaskingPolicy):
     def order(self, ids: Tensor) -> list[int]:
         groups = spread(range(len(ids)), _FIRST_GAP if self.scoring == "grouped" else len(ids))
         self.order_passes = len(groups)
-        if (order := self._cache.load(ids.tolist())) is None:
+        if (order := self.cache.load(ids.tolist())) is None:
             search = _Search(Ranking(), [(0.0, 0.0, -1)] * len(ids))
             self._prior.run([search.rescore(self._prior, ids, groups)])
-            self._cache.save(ids.tolist(), order := search.candidates())
+            self.cache.save(ids.tolist(), order := search.candidates())
         return order

@@ -14,7 +14,7 @@ _MAX_BLOCK_BITS = 3824  # the longest block that the standard offers at every ra
 
 
 class LdpcCode:
-    """`k` information bits in `n` scrambled coded bits, decoded by belief propagation. Long messages take several blocks."""
+    """`k` bits in `n` scrambled coded bits, decoded by belief propagation. Long messages take several blocks."""
 
     def __init__(self, k: int, n: int) -> None:
         blocks = -(-k // _MAX_BLOCK_BITS)

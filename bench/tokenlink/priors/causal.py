@@ -39,8 +39,8 @@ class CausalState:
         if self._context.shape[1] > self._window:
             self._context = fresh = self._context[:, -max(1, self._window // 2) :]
             self._cache = None
-        output = self._model(input_ids=fresh, past_key_values=self._cache, use_cache=True, logits_to_keep=1)
-        self._cache = output.past_key_values
+        output = self._model(input_ids=fresh, cache=self._cache, use_cache=True, logits_to_keep=1)
+        self._cache = output.cache
         return output.logits[:, -1, : self._vocab_size].float().log_softmax(dim=-1)
 
     def keep(self, sequences: Tensor) -> None:

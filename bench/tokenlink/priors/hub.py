@@ -102,10 +102,14 @@ def load_weights(auto_class: Any, name: str, **arguments: Any) -> Any:
     """The fp32 model in evaluation mode. Fails if any weight is missing, where transformers would draw it at random."""
     model, report = load(auto_class.from_pretrained, name, dtype=torch.float32, output_loading_info=True, **arguments)
     if missing := sorted(report["missing_keys"]):
-        raise InputError(
-            f"model {name!r} lacks {len(missing)} weights, such as {missing[0]}; choose one that has its language-model head"
-        )
+        raise InputError(f"model {name!r} lacks {len(missing)} weights, such as {missing[0]}; choose one with its head")
     return model.eval()
+
+
+def masked_window(name: str, vocabulary: Vocabulary) -> int:
+    """The longest packet that the model can see."""
+    positions = getattr(load_config(name), "max_position_embeddings", 10**9)
+    return min(positions, vocabulary.tokenizer.model_max_length) - 2
 
 
 def check_masked_model(name: str, vocabulary: Vocabulary, packet_length: int) -> None:
@@ -113,8 +117,7 @@ def check_masked_model(name: str, vocabulary: Vocabulary, packet_length: int) ->
     config = load_config(name)
     if config.model_type not in MODEL_FOR_MASKED_LM_MAPPING_NAMES or vocabulary.tokenizer.mask_token_id is None:
         raise InputError(f"--model {name} is not a masked language model; choose one such as bert-base-uncased")
-    window = min(getattr(config, "max_position_embeddings", 10**9), vocabulary.tokenizer.model_max_length) - 2
-    if packet_length > window:
+    if packet_length > (window := masked_window(name, vocabulary)):
         raise InputError(f"--packet-length {packet_length} exceeds the window of {name}; use at most {window}")
 
 

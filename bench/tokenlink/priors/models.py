@@ -23,7 +23,7 @@ Shared = TypeVar("Shared")
 
 @dataclass
 class Models:
-    """`name` is the masked model, whose `vocabulary` the packets use. `counted` supplies token counts, if anything does."""
+    """`name` is the masked model, whose `vocabulary` the packets use. `counted`, if any, supplies token counts."""
 
     name: str
     vocabulary: Vocabulary

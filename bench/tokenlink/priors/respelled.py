@@ -13,14 +13,14 @@ from tokenlink_data.vocabulary import Vocabulary
 Result = TypeVar("Result")
 
 Reader = Generator[int | None, np.ndarray, Result]
-"""Yields None and then each token that it has decoded, is sent the next token's probabilities, and returns its result."""
+"""Yields None and then each token that it decodes, is sent the next one's probabilities, and returns its result."""
 
 _SENTENCE_ENDS = (".", "?", "!")
 _OPENERS, _JOINERS = ("(", "[", "$"), ("-", "'", "/")
 
 
 class RespelledPrior:
-    """A token is as likely as the first GPT-2 tokens of its spellings, shared by frequency with others that start alike.
+    """A token is as likely as the first GPT-2 tokens of its spellings, shared by frequency with those alike.
 
     GPT-2 reads the text with its capitals and spacing guessed by rule, since it predicts cased text far better.
     `frequency` [V] is the tokens' law with no context; without one, a token's rank in GPT-2's vocabulary stands in.

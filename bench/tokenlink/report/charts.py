@@ -55,7 +55,7 @@ class Charts:
         self._sweeps = swept_options(results)
         ranked = [standing.scheme for standing in board.standings]
         curves = {name: curve for sweep in self._sweeps for name, curve in sweep.curves.items()}
-        # Variants along a scale would bury the other schemes. Those that differ by a word are schemes in their own right.
+        # Variants along a scale would bury the other schemes. Those that differ by a word count as schemes.
         scales = {name: curve for name, curve in curves.items() if any(map(is_number, curve.values()))}
         curve_of = {label: name for name, curve in scales.items() for label in curve}
         self._plain = [label for label in ranked if label not in curve_of]

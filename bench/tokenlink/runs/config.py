@@ -1,5 +1,6 @@
 """What `tokenlink run` can be told."""
 
+import contextlib
 import itertools
 import re
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ class Variant:
 
 
 class SchemeEntry(BaseModel):
-    """A scheme's name or import path, its options, and lists of values to `sweep`. Short form: `name,option=value,…`."""
+    """A scheme's name or import path, its options, and values to `sweep`. Short form: `name,option=value,…`."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
@@ -85,9 +86,9 @@ class RunConfig(Settings):
     )
     text_metrics: bool = Field(True, description="measure word error rate and chrF")
     counts_corpus: Corpus | None = Field(None, description="take token counts from this corpus, not the run's own")
-    counts_path: str | None = Field(None, description="local copy of that corpus")
+    counts_path: str | None = Field(None, description="local copy of that corpus, if --path does not hold it too")
     batch_size: int | None = Field(
-        None, ge=1, description="packets in a batch, each at every SNR; by default 2, or 32 on a GPU"
+        None, ge=1, description="packets in a batch, each at every SNR; by default 2 or 8, or 32 on a GPU"
     )
     batch_tokens: int | None = Field(
         None, ge=1, description="bounds a model call's memory; by default 1024, or 32768 on a GPU"
@@ -131,15 +132,21 @@ class RunConfig(Settings):
             if not label and model not in EMBEDDERS and "/" not in model:
                 raise unknown("embedder", model, EMBEDDERS)
             model = EMBEDDERS.get(model, model)
-            label = label or {name: known for known, name in EMBEDDERS.items()}.get(
-                model, model.rstrip("/").split("/")[-1]
-            )
+            known = {name: short for short, name in EMBEDDERS.items()}
+            label = label or known.get(model) or model.rstrip("/").split("/")[-1]
             models[re.sub(r"\W", "_", label.lower(), flags=re.ASCII)] = model
         return models
 
     @property
     def counts_source(self) -> Source | None:
+        """At `counts_path`, or else under `path` if that holds it too, or else on the Hub."""
         if self.counts_corpus is None:
             return None
-        same = self.counts_corpus == self.corpus and self.counts_path is None
-        return self.source if same else Source(self.counts_corpus, self.counts_path)
+        if self.counts_path is None and self.counts_corpus == self.corpus:
+            return self.source
+        language = self.language if self.counts_corpus == "europarl" else "en"
+        if self.counts_path is None and self.path is not None:
+            with contextlib.suppress(InputError):
+                (nearby := Source(self.counts_corpus, self.path, language=language)).check()
+                return nearby
+        return Source(self.counts_corpus, self.counts_path, language=language)

@@ -57,7 +57,7 @@ def _check_count(devices: int, accelerator: str) -> None:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Lightning turns Ctrl-C into an exit and ignores the key from then on, which would cripple a notebook. Undo both."""
+    """Lightning turns Ctrl-C into an exit and then ignores the key, which would cripple a notebook. Undo both."""
     handler = signal.getsignal(signal.SIGINT)
     try:
         yield

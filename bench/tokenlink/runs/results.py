@@ -128,6 +128,4 @@ def _check_comparable(first: Run, folder: RunFolder, summary: dict[str, Any]) ->
         return {key: setting[key] for key in _SAME_SETTING} | revisions | packets
 
     if difference := first_difference(facts(summary), facts(first.summary)):
-        raise InputError(
-            f"cannot rank {folder.path} with {first.folder.path}: it has {difference}; report them apart, or run them alike"
-        )
+        raise InputError(f"cannot rank {folder.path} with {first.folder.path}: it has {difference}; report them apart")

@@ -12,7 +12,9 @@ from tokenlink.priors import hub
 from tokenlink.priors.masked import resolve_precision
 from tokenlink.priors.models import Models
 from tokenlink.runs.config import RunConfig
+from tokenlink.schemes.base import Scheme
 from tokenlink_data.datamodules import CorpusDataModule, open_corpus
+from tokenlink_data.errors import InputError
 from tokenlink_data.packets import Packet
 from tokenlink_data.vocabulary import Vocabulary
 
@@ -32,11 +34,19 @@ def open_link(config: RunConfig, vocabulary: Vocabulary, corpus: CorpusDataModul
     """No weights are loaded yet. Token counts come from the configured corpus, else `corpus`, else the model."""
     counted = corpus if corpus is not None and corpus.has_split("train") else None
     if (source := config.counts_source) is not None:
-        counted = open_corpus(source, vocabulary)
+        try:
+            (counted := open_corpus(source, vocabulary)).fingerprint("train")
+        except InputError as error:
+            raise InputError(f"for token counts: {str(error).replace('--path', '--counts-path')}") from None
     precision = resolve_precision("fp32" if config.exact else config.precision, config.model, device)
     batch_tokens = config.batch_tokens or (1024 if device.type == "cpu" else 32768)
     models = Models(hub.canonical(config.model), vocabulary, precision, device, batch_tokens, counted)
     return Link(TokenCode(vocabulary.size, Modem(config.qam, device)), models, config.seed, config.exact)
+
+
+def batch_size(config: RunConfig, scheme: Scheme, device: torch.device) -> int:
+    """Packets in a batch. On a CPU, few for the masked model, whose packets are slow and should reach the disk soon."""
+    return config.batch_size or (32 if device.type != "cpu" else 2 if "masked model" in scheme.needs else 8)
 
 
 def warn_of_lost_text(packets: Sequence[Packet], vocabulary: Vocabulary) -> None:

@@ -20,14 +20,8 @@ log = logging.getLogger(__name__)
 
 FORMAT = 1
 KEY = ["scheme", "snr_db", "packet"]
-PACKETS, TIMING, MANIFEST, SUMMARY, CONFIG = (
-    "packets.jsonl",
-    "timing.jsonl",
-    "manifest.json",
-    "summary.json",
-    "config.yaml",
-)
-TRACE = "trace.json"
+PACKETS, TIMING = "packets.jsonl", "timing.jsonl"
+CONFIG, MANIFEST, SUMMARY, TRACE = "config.yaml", "manifest.json", "summary.json", "trace.json"
 _TEXT_FIELDS = {"scheme", "sent", "received", "sent_marks", "received_marks"}
 
 
@@ -41,7 +35,7 @@ class RunFolder:
             yield
         except OSError as error:
             raise InputError(
-                f"cannot write to {self.path} ({error.strerror}); mend that and repeat the command, which goes on from there"
+                f"cannot write to {self.path} ({error.strerror}); mend that, then repeat the command to go on"
             ) from None
 
     def read_json(self, name: str) -> dict[str, Any] | None:

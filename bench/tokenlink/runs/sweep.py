@@ -20,7 +20,7 @@ from tokenlink.runs.devices import interruptible, make_trainer
 from tokenlink.runs.locking import holding
 from tokenlink.runs.progress import ProgressBar
 from tokenlink.runs.recorder import Recorder
-from tokenlink.runs.setup import open_link, open_vocabulary, warn_of_lost_text
+from tokenlink.runs.setup import batch_size, open_link, open_vocabulary, warn_of_lost_text
 from tokenlink.runs.store import MANIFEST, SUMMARY, TRACE, RunFolder
 from tokenlink.runs.trace import stopping_trace
 from tokenlink.schemes.registry import build_scheme
@@ -62,7 +62,7 @@ class Sweep:
         )
 
     def run(self, then: Callable[[RunFolder], None]) -> bool:
-        """Returns whether this is the first rank, which alone writes, and calls `then` while it still holds the folder."""
+        """Whether this is the first rank, which alone writes, and calls `then` while it still holds the folder."""
         first = self._trainer.is_global_zero
         with ExitStack() as stack:
             if first:
@@ -128,13 +128,9 @@ class Sweep:
                     recorder.label = label
                     recorder.bar.advance(0, label)
                     work = Work(start, pending[label][start : start + _ROUND_PACKETS])
-                    data = TrialData(self.config, self._packets, work, self._batch_size(built.scheme.needs))
+                    step = batch_size(self.config, built.scheme, self._link.device)
+                    data = TrialData(self.config, self._packets, work, step)
                     trainer.predict(built.scheme, datamodule=data, return_predictions=False)
-
-    def _batch_size(self, needs: tuple[str, ...]) -> int:
-        """On a CPU, small for the masked model, whose packets are slow and should reach the disk soon."""
-        slow = self._link.device.type == "cpu" and "masked model" in needs
-        return self.config.batch_size or (2 if slow else 8 if self._link.device.type == "cpu" else 32)
 
     def _summarise(self) -> None:
         config, held = self.config, self.folder.read_json(MANIFEST) or {}

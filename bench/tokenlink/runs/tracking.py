@@ -46,6 +46,7 @@ def resolve_mode(requested: str, insist: bool = False) -> str:
 
 def open_logger(mode: str, folder: Path, **run: Any) -> WandbLogger:
     """A logger with a run of its own, beside any that the caller has open. The caller finishes `logger.experiment`."""
+    folder = folder.absolute()  # W&B's own process keeps the working folder in which it was started
     settings = wandb.Settings(
         silent=True,
         console="off",

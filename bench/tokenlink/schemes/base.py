@@ -19,8 +19,8 @@ _ROUNDING = 1e-5
 class Scheme(LightningModule):
     """A transmitter and a receiver. The constructor's arguments are its options, and it loads nothing until `prepare`.
 
-    Implement `transmit` and `receive`, or their `_batch` forms to share model work between packets. A packet of T tokens
-    may use `link.channel_uses(T)` symbols, and as many units of energy.
+    Implement `transmit` and `receive`, or their `_batch` forms to share model work between packets. A packet of T
+    tokens may use `link.channel_uses(T)` symbols, and as many units of energy.
     """
 
     #: Whether `transmit` is given the channel state. The leaderboard shows it.

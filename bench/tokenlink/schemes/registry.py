@@ -43,7 +43,7 @@ def build_scheme(name: str, given: dict[str, Any], factory: Any = None) -> Built
 
 
 def catalogue() -> list[dict[str, Any]]:
-    """Every registered scheme, with its default options and its needs. A plug-in that fails is listed with the reason."""
+    """Every registered scheme, with its default options and its needs. One that fails is listed with the reason."""
     entries = []
     for name in sorted(entry_points(group=GROUP).names):
         entry = {"name": name, "description": "", "options": {}, "needs": [], "transmitter_knows_channel": None}

@@ -1,7 +1,8 @@
 """What passes between the harness and the two halves of a scheme."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -64,3 +65,8 @@ class Outcome:
     instant_snr_db: float
     transmission: Transmission
     reception: Reception
+
+    def to(self, device: torch.device, **arguments: Any) -> "Outcome":
+        """How `Trainer.predict` moves what it returns to the host."""
+        symbols, side = (part.to(device, **arguments) for part in (self.transmission.symbols, self.transmission.side))
+        return replace(self, transmission=replace(self.transmission, symbols=symbols, side=side))

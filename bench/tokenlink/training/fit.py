@@ -17,16 +17,17 @@ from tokenlink.runs import tracking
 from tokenlink.runs.devices import interruptible, make_trainer
 from tokenlink.runs.locking import holding
 from tokenlink.runs.progress import ProgressBar
+from tokenlink.runs.store import RunFolder
 from tokenlink.training.batches import TrainingData
 from tokenlink.training.config import TrainConfig
 from tokenlink.training.learner import Learner
 from tokenlink.training.weights import publish, read_weights
-from tokenlink_data.cache import replacing
 from tokenlink_data.datamodules import open_corpus
 from tokenlink_data.errors import InputError
 
 log = logging.getLogger(__name__)
 
+_CIRCUMSTANCES = "training.json"
 _FREE_TO_CHANGE = {"out", "path", "wandb", "wandb_project", "trainer"}
 
 
@@ -56,9 +57,14 @@ def train(kind: str, config: TrainConfig) -> Path | None:
         corpus = open_corpus(config.source, vocabulary, config.packet_length, config.seed)
         data = TrainingData(corpus, config)
         resume = folder / "last.ckpt"
+        # With the config, these decide which text each step sees.
+        circumstances = {
+            "training text": corpus.fingerprint("train"),
+            "processes or accumulation": [trainer.world_size, trainer.accumulate_grad_batches],
+        }
         if trainer.is_global_zero:
             stack.enter_context(holding(folder))
-            _claim(folder, config, kind)
+            _claim(folder, config, kind, circumstances)
             _attach_wandb(trainer, stack, folder, config, kind)
         torch.manual_seed(config.seed)
         learner: Learner = learners[kind].load()(config, vocabulary)
@@ -79,9 +85,9 @@ def _mixed_precision(config: TrainConfig) -> str:
     return "bf16-mixed" if torch.cpu._is_avx512_bf16_supported() else "32-true"
 
 
-def _claim(folder: Path, config: TrainConfig, kind: str) -> None:
+def _claim(folder: Path, config: TrainConfig, kind: str, circumstances: dict[str, Any]) -> None:
     """Refuse to resume what was begun with other settings, and record these."""
-    file, checkpoint = folder / "config.yaml", folder / "last.ckpt"
+    file, checkpoint, store = folder / "config.yaml", folder / "last.ckpt", RunFolder(folder)
     if (folder / "packets.jsonl").exists():
         raise InputError(f"{folder} holds the results of a run; choose another --out")
     if checkpoint.exists():
@@ -91,8 +97,11 @@ def _claim(folder: Path, config: TrainConfig, kind: str) -> None:
         for key, value in config.model_dump(exclude=_FREE_TO_CHANGE).items():
             if before[key] != value:
                 raise InputError(f"{folder} was begun with {key} {before[key]!r}, not {value!r}; choose another --out")
-    with replacing(file) as scratch:
-        scratch.write_text(config.to_yaml(), encoding="utf-8")
+        held = store.read_json(_CIRCUMSTANCES) or circumstances
+        for key in (key for key in circumstances if held[key] != circumstances[key]):
+            raise InputError(f"{folder} was begun with other {key}; choose another --out")
+    store.write_text(file.name, config.to_yaml())
+    store.write_json(_CIRCUMSTANCES, circumstances)
 
 
 def _attach_wandb(trainer: Trainer, stack: ExitStack, folder: Path, config: TrainConfig, kind: str) -> None:

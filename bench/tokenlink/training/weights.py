@@ -101,9 +101,8 @@ def publish(weights: Weights, folder: Path, depends_on_qam: bool) -> Path:
     """Export to the training folder, and to the cache, where `find_weights` looks when no checkpoint is named."""
     card, file = weights.card, folder / WEIGHTS_FILE
     with replacing(file) as scratch:
-        tensors = {
-            name: tensor.clone() for name, tensor in weights.tensors.items()
-        }  # tied weights may not share memory
+        # Tied weights may not share memory.
+        tensors = {name: tensor.clone() for name, tensor in weights.tensors.items()}
         save_file(tensors, scratch, metadata={CARD_KEY: card.model_dump_json()})
     with replacing(_latest(card.kind, card.vocabulary, card.qam if depends_on_qam else None)) as scratch:
         shutil.copyfile(file, scratch)

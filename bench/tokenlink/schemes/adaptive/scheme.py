@@ -21,6 +21,7 @@ from tokenlink_data.errors import InputError
 from tokenlink_data.packets import Packet
 
 _PATIENT_ITERATIONS = 200
+_SAFE_UNCODED = math.log(0.9999)
 _DECODERS_PER_BATCH_TOKEN = 1 / 64
 
 
@@ -28,7 +29,7 @@ class Adaptive(Scheme):
     """Ours: GPT-2 and an arithmetic coder, then a CRC and 5G LDPC at the rate that the channel allows.
 
     What does not fit is left out: the packet becomes its most informative passage, or in a deep fade its keywords.
-    A packet of a few tokens, too short for a code, is sent plain.
+    A packet that is too short for a code, or all but sure to arrive without one, is sent plain.
 
     Args:
         causal_model: A model of GPT-2's architecture.
@@ -64,6 +65,8 @@ class Adaptive(Scheme):
         assert channel is not None
         if (uses := self.link.channel_uses(length)) < FEWEST_USES:
             return None
+        if self.link.code.log_prob_all_correct(torch.tensor(length), channel.snr, length) > _SAFE_UNCODED:
+            return None
         raw_bits = length * self.link.code.bits_per_token + MOST_OVERHEAD_BITS
         return make_plan(channel.snr, length, uses, raw_bits + crc_length(2 * raw_bits))
 
@@ -86,7 +89,7 @@ class Adaptive(Scheme):
     def _modulate(self, message: Message, plan: Plan, length: int) -> Transmission:
         block = with_crc(torch.tensor(message.bits, dtype=torch.bool, device=self.link.device), plan.k)
         symbols = self._modems[plan.order].modulate(LdpcCode(plan.k, plan.n).encode(block))
-        # Scrambled bits stray little from the mean energy. The receiver is not told of this scaling, and the code absorbs it.
+        # Scrambled bits stray so little from the mean energy that the receiver need not be told of this scaling.
         symbols = symbols * math.sqrt(self.link.channel_uses(length) / energy(symbols))
         return Transmission(
             symbols, left_out=sorted(set(range(length)) - set(message.positions)), lm_passes=message.passes

@@ -1,4 +1,4 @@
-"""What to send when the whole packet does not fit. A word is worth more the rarer it is and the more the packet uses it."""
+"""What to send of a packet that does not fit. A word is worth more the rarer it is and the more the packet uses it."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ Word = tuple[int, ...]
 
 
 class Selector:
-    """`pieces` are the tokens' texts and `frequency` [V] their law. `is_content` [V] excludes function words and punctuation."""
+    """`pieces` are the tokens' texts and `frequency` [V] their law. `is_content` [V] is false for function words."""
 
     def __init__(self, pieces: Sequence[str], frequency: np.ndarray) -> None:
         letters = np.array([len(piece.strip()) * piece.strip().isalnum() for piece in pieces])
@@ -51,7 +51,7 @@ class Selector:
         return range(starts[best], starts[end(best)])
 
     def keywords(self, ids: Sequence[int], budget: int) -> list[int]:
-        """The positions of the distinct words that are worth most for their bits, within `budget`, in the text's order."""
+        """The ascending positions of the distinct words that are worth most for their bits, within `budget`."""
         words = self._words(ids)
         worth, starts = self._worth(words), np.cumsum([0, *map(len, words)])
         cost = {word: float(self._keyword_bits[list(word)].sum()) for word in worth if worth[word]}

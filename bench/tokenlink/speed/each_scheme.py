@@ -1,0 +1,71 @@
+"""Each scheme's time and memory, and how its time grows with the packet."""
+
+import logging
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import entry_points
+from typing import Any
+
+from tokenlink.priors import hub
+from tokenlink.runs.config import RunConfig
+from tokenlink.runs.process import keep_freed_memory, quieten_libraries
+from tokenlink.schemes.registry import GROUP
+from tokenlink.speed.clock import PeakMemory
+from tokenlink.speed.workload import Workload
+from tokenlink_data.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_LENGTHS = (64, 128, 256, 510)
+
+
+def _names(config: RunConfig) -> list[str]:
+    if "schemes" in config.model_fields_set:
+        return [entry.name for entry in config.schemes]
+    return sorted(entry_points(group=GROUP).names - {"composed"})
+
+
+def costs(workload: Workload) -> list[dict[str, Any]]:
+    """Each in a process of its own, so that its peak memory, with the embedders', is its own."""
+    rows = []
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        for name in _names(workload.config):
+            try:
+                rows.append(pool.submit(_cost, workload.config, name).result())
+            except InputError as error:
+                log.warning("skipping %s: %s", name, error)
+    return rows
+
+
+def _cost(config: RunConfig, name: str) -> dict[str, Any]:
+    quieten_libraries()
+    keep_freed_memory()
+    with PeakMemory() as memory:
+        workload = Workload(config)
+        scheme = workload.prepared(name)
+        workload.send(scheme, workload.packets(min(8, config.packet_length), count=1))  # lazy imports and first calls
+        outcomes, seconds = workload.send(scheme, workload.packets())
+        sim_seconds = workload.sim_seconds(outcomes)
+    return {
+        "scheme": name,
+        "seconds a packet and SNR": seconds / len(outcomes),
+        "share of SIM": sim_seconds / (seconds + sim_seconds),
+        "peak MB": memory.megabytes,
+    }
+
+
+def growth(workload: Workload) -> list[dict[str, Any]]:
+    """Seconds a packet and SNR, for one packet of each length that the model can see. All meet the same fading."""
+    window = hub.masked_window(workload.config.model, workload.link.vocabulary)
+    packets = {length: workload.packets(length, count=1) for length in _LENGTHS if length <= window}
+    rows = []
+    for name in _names(workload.config):
+        try:
+            scheme = workload.prepared(name)
+        except InputError as error:
+            log.warning("skipping %s: %s", name, error)
+            continue
+        workload.send(scheme, workload.packets(min(8, workload.config.packet_length), count=1))
+        seconds = {length: workload.send(scheme, packet)[1] for length, packet in packets.items()}
+        rows.append({"scheme": name} | {f"T = {n}": s / len(workload.config.snr) for n, s in seconds.items()})
+    return rows

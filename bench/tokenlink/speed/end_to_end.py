@@ -1,0 +1,36 @@
+"""`proposed` from a cold cache, against the literal algorithm."""
+
+from typing import Any
+
+from tokenlink.speed.clock import timed
+from tokenlink.speed.literal import Literal, literal_passes
+from tokenlink.speed.workload import Workload
+
+_SHORT_PACKET = 24
+
+
+def end_to_end(workload: Workload) -> list[dict[str, Any]]:
+    """The literal side is an estimate, passes × seconds a pass. A real run on a short packet checks it."""
+    literal, scheme, packets = Literal(workload.link), workload.prepared("proposed"), workload.packets()
+    # Timed before and after ours, and given the better.
+    before = literal.seconds_a_pass(packets[0].ids)
+    outcomes, seconds = workload.send(scheme, packets)
+    seconds_a_pass = min(before, literal.seconds_a_pass(packets[0].ids))
+    passes, sim_seconds = literal_passes(outcomes), workload.sim_seconds(outcomes)
+
+    (short,) = workload.packets(min(_SHORT_PACKET, workload.config.packet_length), count=1)
+    estimate = literal_passes(workload.send(scheme, [short])[0]) * literal.seconds_a_pass(short.ids)
+    real = timed(lambda: literal.send(workload.trials([short])))[1]
+    figures = {
+        "packets": len(packets),
+        "literal passes a packet": passes / len(packets),
+        "literal seconds a pass": seconds_a_pass,
+        "literal seconds a packet": passes * seconds_a_pass / len(packets),
+        "our seconds a packet": seconds / len(packets),
+        "SIM seconds a packet": sim_seconds / len(packets),
+        "speed-up": passes * seconds_a_pass / seconds,
+        "speed-up with SIM on both sides": (passes * seconds_a_pass + sim_seconds) / (seconds + sim_seconds),
+        f"literal seconds at T = {len(short.ids)}, estimated": estimate,
+        f"literal seconds at T = {len(short.ids)}, really run": real,
+    }
+    return [{"figure": name, "value": value} for name, value in figures.items()]

@@ -1,0 +1,119 @@
+"""One pass of ours against other runtimes, and against the machine's rate of matrix products."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import torch
+import transformers
+
+from tokenlink.priors import hub
+from tokenlink.priors.backbones import BertBackbone
+from tokenlink.priors.masked import Query, spread
+from tokenlink.priors.packed import PackedLinear, onednn_available
+from tokenlink.speed import runtimes
+from tokenlink.speed.clock import fastest, timed
+from tokenlink.speed.workload import Workload
+
+log = logging.getLogger(__name__)
+
+_GAP = 8
+_ROUNDS = 12
+_PRODUCT = (2048, 2048, 2048)
+
+
+def one_pass(workload: Workload) -> list[dict[str, Any]]:
+    """A round of grouped detection on each packet. KL is from the stock fp32 model; the last one's is timed."""
+    link = workload.link
+    model = hub.load_weights(transformers.AutoModelForMaskedLM, link.models.name).to(link.device).requires_grad_(False)
+    length = len(workload.packets()[0].ids)
+    packets = [torch.tensor(p.ids, device=link.device) for p in workload.packets() if len(p.ids) == length]
+    queries = [link.models.masked.leave_out(ids, spread(range(length), _GAP)) for ids in packets]
+    inputs = _framed(queries[0], link.vocabulary.tokenizer)
+    truth = []
+    for ids, rows, columns in (_framed(query, link.vocabulary.tokenizer) for query in queries):
+        truth.append(model(input_ids=ids).logits[rows, columns, : link.vocabulary.size].log_softmax(dim=-1).cpu())
+
+    contenders, divergences, dtypes = {}, {}, {}
+    for name, dtype, run in _contenders(workload, model, inputs):
+        found = []
+        for query, wanted in zip(queries, truth, strict=True):
+            inputs[0][:, 1:-1] = query.inputs
+            log_prior = timed(run)[0][:, : link.vocabulary.size].cpu()
+            found.append(float((wanted.exp() * (wanted - log_prior)).sum(dim=-1).mean()))
+        contenders[name], divergences[name], dtypes[name] = run, max(0.0, sum(found) / len(found)), dtype
+    products = {str(dtype): _product(dtype, link.device) for dtype in dtypes.values() if dtype}
+    seconds = fastest(contenders | products, _ROUNDS)
+    rates = {dtype: 2e-9 * _PRODUCT[0] * _PRODUCT[1] * _PRODUCT[2] / seconds[dtype] for dtype in products}
+    needed = _gflop(model.config, inputs) if BertBackbone.supports(model.config) else None
+    return [
+        {
+            "runtime": name,
+            "ms a pass": 1000 * seconds[name] / len(inputs[0]),
+            "KL, nats": divergences[name],
+            "matrix GFLOPS": (rate := rates.get(str(dtypes[name]))),
+            "share of that rate": needed / seconds[name] / rate if rate and needed else None,
+        }
+        for name in contenders
+    ]
+
+
+def _framed(query: Query, tokenizer: Any) -> runtimes.Inputs:
+    ids = torch.nn.functional.pad(query.inputs, (1, 1), value=tokenizer.sep_token_id)
+    ids[:, 0] = tokenizer.cls_token_id
+    return ids, query.rows.to(ids.device), query.columns.to(ids.device) + 1
+
+
+def _contenders(
+    workload: Workload, model: Any, inputs: runtimes.Inputs
+) -> Iterator[tuple[str, torch.dtype | None, runtimes.Runner]]:
+    """Each one's name, precision and runner. All read `inputs` where it lies, so they follow a change to it."""
+    link = workload.link
+    ids, rows, columns = inputs
+    own = link.models.precision
+    dtype = torch.bfloat16 if own == "bf16" else torch.float32
+    on_cpu = link.device.type == "cpu"
+    int8 = ["int8"] if on_cpu and onednn_available() and BertBackbone.supports(model.config) else []
+    for precision in dict.fromkeys([own, "fp32", *int8]):
+        prior = replace(link.models, precision=precision, batch_tokens=ids.numel()).masked
+        run = partial(prior.log_prior, Query(ids[:, 1:-1], rows.cpu(), columns.cpu() - 1))
+        yield f"ours, {precision}", {"bf16": torch.bfloat16, "fp32": torch.float32}.get(precision), run
+
+    def whole() -> torch.Tensor:
+        return model(input_ids=ids).logits[rows, columns].log_softmax(dim=-1)
+
+    yield "PyTorch, fp32, whole head", torch.float32, whole
+    label = "bf16" if dtype == torch.bfloat16 else "fp32"
+    rivals = {
+        f"PyTorch, {label}": (dtype, partial(runtimes.stock, model, inputs, dtype)),
+        f"torch.compile, {label}": (dtype, partial(runtimes.compiled, model, inputs, dtype)),
+    }
+    if on_cpu:
+        rivals["ONNX Runtime, fp32"] = (torch.float32, partial(runtimes.onnx_runtime, model, inputs))
+        rivals[f"OpenVINO, {label}"] = (dtype, partial(runtimes.open_vino, model, inputs, dtype))
+    for name, (rival_dtype, make) in rivals.items():
+        try:
+            timed(rival := make())
+        except ImportError as error:
+            log.warning("skipping %s, for want of %s; install tokenlink with its `runtimes` extra", name, error.name)
+        except Exception as error:  # a compiler may be missing, or may not know the model
+            log.warning("skipping %s: %s", name, str(error).strip().partition("\n")[0])
+        else:
+            yield name, rival_dtype, rival
+
+
+def _product(dtype: torch.dtype, device: torch.device) -> runtimes.Runner:
+    rows, inner, columns = _PRODUCT
+    x, weight = (torch.randn(size, inner, device=device).to(dtype) for size in (rows, columns))
+    return partial(PackedLinear(weight, None), x)
+
+
+def _gflop(config: Any, inputs: runtimes.Inputs) -> float:
+    """The products that the answer needs: the last layer's later half and the head count only where they are read."""
+    tokens, length, read = inputs[0].numel(), inputs[0].shape[1], len(inputs[1])
+    width, layers = config.hidden_size, config.num_hidden_layers
+    attention = layers * tokens * (3 * width + 2 * length)
+    rest = ((layers - 1) * tokens + read) * (width + 2 * config.intermediate_size)
+    return 2e-9 * width * (attention + rest + read * (width + config.vocab_size))

@@ -1,0 +1,79 @@
+"""The masked model on other runtimes. Each is spared the head at positions that nobody reads, as ours is."""
+
+import copy
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from tokenlink.priors.backbones import HookedBackbone
+
+Inputs = tuple[Tensor, Tensor, Tensor]
+"""Framed ids [passes, length], and the rows and columns to read."""
+Runner = Callable[[], Tensor]
+"""Returns the log-prior at those places."""
+
+
+class _Reader(nn.Module):
+    def __init__(self, model: Any) -> None:
+        super().__init__()
+        self.model = model
+
+    def forward(self, ids: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+        return HookedBackbone(self.model)(ids, rows, columns).float().log_softmax(dim=-1)
+
+
+class _BertReader(_Reader):
+    """The same without a hook, which compilers cannot follow."""
+
+    def forward(self, ids: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+        head = self.model.cls if hasattr(self.model, "cls") else self.model.lm_head
+        return head(self.model.base_model(input_ids=ids)[0][rows, columns]).float().log_softmax(dim=-1)
+
+
+def _reader(model: Any, dtype: torch.dtype = torch.float32) -> nn.Module:
+    kind = _BertReader if hasattr(model, "cls") or hasattr(model, "lm_head") else _Reader
+    return kind(copy.deepcopy(model)).to(dtype).eval()
+
+
+def stock(model: Any, inputs: Inputs, dtype: torch.dtype) -> Runner:
+    reader = _reader(model, dtype)
+    return lambda: reader(*inputs)
+
+
+def compiled(model: Any, inputs: Inputs, dtype: torch.dtype) -> Runner:
+    reader = torch.compile(_reader(model, dtype), options={"freezing": True})
+    return lambda: reader(*inputs)
+
+
+def _from_onnx(model: Any, inputs: Inputs, load: Callable[[str], Any]) -> tuple[Any, dict[str, Any]]:
+    feed = {name: value.cpu().numpy() for name, value in zip(("ids", "rows", "columns"), inputs, strict=True)}
+    with tempfile.TemporaryDirectory() as scratch:
+        file = str(Path(scratch) / "model.onnx")
+        torch.onnx.export(_reader(model), inputs, file, input_names=list(feed), dynamo=False)
+        return load(file), feed
+
+
+def onnx_runtime(model: Any, inputs: Inputs) -> Runner:
+    """In fp32: its processor kernels have no bf16."""
+    import onnxruntime
+
+    settings = onnxruntime.SessionOptions()
+    settings.intra_op_num_threads = torch.get_num_threads()
+    session, feed = _from_onnx(model, inputs, lambda file: onnxruntime.InferenceSession(file, settings))
+    return lambda: torch.from_numpy(session.run(None, feed)[0])
+
+
+def open_vino(model: Any, inputs: Inputs, dtype: torch.dtype) -> Runner:
+    # Its converter reports usage over the network when imported, and is not needed to read ONNX.
+    sys.modules.setdefault("openvino.tools.ovc", None)  # type: ignore[arg-type]
+    import openvino
+
+    precision = "bf16" if dtype == torch.bfloat16 else "f32"
+    settings = {"INFERENCE_NUM_THREADS": torch.get_num_threads(), "INFERENCE_PRECISION_HINT": precision}
+    network, feed = _from_onnx(model, inputs, lambda file: openvino.Core().compile_model(file, "CPU", settings))
+    return lambda: torch.from_numpy(network(feed)[0])

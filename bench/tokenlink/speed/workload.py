@@ -1,0 +1,57 @@
+"""The packets and the link that every part of the benchmark uses."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from tokenlink.masking.entropy import SequentialMasking
+from tokenlink.metrics.scoring import Scorer
+from tokenlink.runs.config import RunConfig
+from tokenlink.runs.devices import make_trainer
+from tokenlink.runs.setup import batch_size, open_link, open_vocabulary
+from tokenlink.schemes.base import Scheme
+from tokenlink.schemes.registry import build_scheme
+from tokenlink.schemes.signals import Outcome, Trial
+from tokenlink.speed.clock import timed
+from tokenlink_data.datamodules import open_corpus
+from tokenlink_data.packets import Packet
+
+
+class Workload:
+    """On validation text, where the corpus has any."""
+
+    def __init__(self, config: RunConfig) -> None:
+        self.config = config
+        vocabulary = open_vocabulary(config)
+        corpus = open_corpus(config.source, vocabulary, config.packet_length, config.seed)
+        self._split = "validation" if corpus.has_split("validation") else "test"
+        device = make_trainer(config, logger=False, enable_checkpointing=False).strategy.root_device
+        self.link = open_link(config, vocabulary, corpus, device)
+
+    def packets(self, length: int | None = None, count: int | None = None) -> Sequence[Packet]:
+        config = self.config
+        corpus = open_corpus(config.source, self.link.vocabulary, length or config.packet_length, config.seed)
+        return corpus.packets(self._split, count or config.packets)
+
+    def trials(self, packets: Sequence[Packet]) -> list[Trial]:
+        config = self.config
+        return [Trial(packet, snr_db, config.channel, config.seed) for packet in packets for snr_db in config.snr]
+
+    def prepared(self, name: str) -> Scheme:
+        scheme = build_scheme(name, {}).scheme.eval()
+        scheme.prepare(self.link)
+        return scheme
+
+    def send(self, scheme: Scheme, packets: Sequence[Packet]) -> tuple[list[Outcome], float]:
+        """The outcomes at every SNR, in a sweep's batches, and the seconds that they took with no order cached."""
+        step = batch_size(self.config, scheme, self.link.device)
+        batches = [self.trials(packets[first : first + step]) for first in range(0, len(packets), step)]
+        with tempfile.TemporaryDirectory() as empty:
+            if isinstance(policy := getattr(scheme, "policy", None), SequentialMasking):
+                policy.cache.folder = Path(empty)
+            return timed(lambda: [outcome for batch in batches for outcome in scheme.predict_step(batch)])
+
+    def sim_seconds(self, outcomes: Sequence[Outcome]) -> float:
+        """The time to score `outcomes` with the embedders, none of their text having been seen."""
+        scorer = Scorer(self.link.vocabulary, self.config.embedder_models(), False, self.link.device)
+        return timed(lambda: [scorer.row("", outcome) for outcome in outcomes])[1]

@@ -1,0 +1,20 @@
+# Every scheme, with token counts from the corpus's own training split. Run `tokenlink train e2e` and `ar` first.
+# For the other corpus add `--corpus wikitext --out runs/leaderboard-wikitext`.
+corpus: europarl
+packets: 1024
+snr: [0, 5, 10, 15]
+schemes:
+  - proposed
+  - rx-only
+  - ml
+  - {name: huffman-ldpc, label: huffman-ldpc (own counts)}
+  - ar
+  - {name: ar, label: ar (trained), options: {checkpoint: trained}}
+  - e2e
+  - attention
+  - unigram
+  - adaptive
+  - rx-soft
+  - {name: proposed, label: proposed + soft, options: {detector: soft}}
+  - {name: proposed, label: proposed + sent mask, options: {send_mask: true}}
+out: runs/leaderboard

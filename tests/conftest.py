@@ -1,0 +1,159 @@
+import json
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import hypothesis
+import pytest
+import tiny_models
+import torch
+
+from tokenlink.cli import main
+from tokenlink.runs.config import RunConfig, SchemeEntry
+from tokenlink.runs.process import quieten_libraries
+from tokenlink.runs.setup import open_link, open_vocabulary
+from tokenlink.schemes.registry import build_scheme
+from tokenlink.schemes.signals import Trial
+from tokenlink_data.datamodules import open_corpus
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_environment(tmp_path_factory):
+    """No test reads the user's cache or W&B login, or reaches W&B. One thread each, as tests run side by side."""
+    home = tmp_path_factory.mktemp("home")
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("WANDB_")]:
+            patch.delenv(name)
+        for name in ("TOKENLINK_CACHE", "WANDB_CACHE_DIR", "WANDB_CONFIG_DIR", "WANDB_DATA_DIR"):
+            patch.setenv(name, str(home / name.lower()))
+        for name, value in {"WANDB_MODE": "disabled", "WANDB_ERROR_REPORTING": "false", "OMP_NUM_THREADS": "1"}.items():
+            patch.setenv(name, value)
+        torch.set_num_threads(1)
+        quieten_libraries()
+        yield
+
+
+@pytest.fixture
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("TOKENLINK_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.fixture
+def corpora():
+    if not os.environ.get("TOKENLINK_CORPORA"):
+        pytest.skip("TOKENLINK_CORPORA does not name the folder of the real corpora")
+    return Path(os.environ["TOKENLINK_CORPORA"])
+
+
+@pytest.fixture(scope="session")
+def tiny(tmp_path_factory):
+    return tiny_models.build(tmp_path_factory.mktemp("models"))
+
+
+class Bench:
+    """A link and packets of the bundled sample, without a run folder."""
+
+    def __init__(self, **settings):
+        self.config = config = RunConfig.resolve(None, settings)
+        vocabulary = open_vocabulary(config)
+        corpus = open_corpus(config.source, vocabulary, config.packet_length, config.seed)
+        self.link = open_link(config, vocabulary, corpus, torch.device("cpu"))
+        self.packets = corpus.packets(config.split, config.packets)
+
+    def scheme(self, spelled):
+        entry = SchemeEntry.model_validate(spelled)
+        scheme = build_scheme(entry.name, entry.options).scheme
+        scheme.prepare(self.link)
+        return scheme
+
+    def send(self, scheme, snrs, packets=None):
+        config = self.config
+        trials = [Trial(p, snr_db, config.channel, config.seed) for p in packets or self.packets for snr_db in snrs]
+        with torch.inference_mode():
+            return (self.scheme(scheme) if isinstance(scheme, str) else scheme).predict_step(trials)
+
+    def text(self, outcome):
+        received = outcome.reception
+        return received.text if received.ids is None else self.link.vocabulary.decode(received.ids)
+
+
+@pytest.fixture(scope="session")
+def bench(tiny):
+    """Makes a Bench, by default on the tiny BERT."""
+    defaults = {"model": tiny.bert, "packet_length": 16, "packets": 3, "precision": "fp32"}
+    return lambda **settings: Bench(**defaults | settings)
+
+
+@pytest.fixture(scope="session")
+def small(tiny):
+    """Flags for a run on tiny models."""
+    return [
+        "--model",
+        tiny.bert,
+        "--embedders",
+        f"tiny={tiny.embedder}",
+        "--packet-length",
+        "16",
+        "--precision",
+        "fp32",
+    ]
+
+
+@dataclass(frozen=True)
+class Finished:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def refusal(self):
+        """The one line of a mistake."""
+        assert self.status == 2, self.err
+        (line,) = self.err.splitlines()
+        return line
+
+
+@pytest.fixture
+def cli(capfd, tmp_path, monkeypatch):
+    """Runs the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def cli(*words):
+        capfd.readouterr()
+        return Finished(main([str(word) for word in words]), *capfd.readouterr())
+
+    return cli
+
+
+@pytest.fixture
+def command(tmp_path):
+    """Starts the command line as a process of its own."""
+    started = []
+
+    def start(*words, launcher=(), **arguments):
+        line = [sys.executable, *map(str, launcher), "-m", "tokenlink", *map(str, words)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        started.append(subprocess.Popen(line, cwd=tmp_path, **pipes | arguments))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture(scope="session")
+def read_lines():
+    """A run folder's lines, in an order that does not depend on how they were computed."""
+
+    def read(folder):
+        lines = map(json.loads, (Path(folder) / "packets.jsonl").read_text().splitlines())
+        return sorted(lines, key=lambda line: (line["scheme"], line["snr_db"], line["packet"]))
+
+    return read

@@ -1,0 +1,77 @@
+import pytest
+import torch
+from naive import Paper, entropy
+
+from tokenlink import InputError, MaskingPolicy
+from tokenlink.masking.entropy import ParallelMasking, SequentialMasking
+from tokenlink.masking.policy import Ranking
+from tokenlink.masking.random import RandomMasking
+from tokenlink.masking.stopping import FixedRatio
+
+
+def ranked(policy, made, steps):
+    policy.prepare(made.link)
+    (ranking,) = policy.rank([(torch.tensor(made.packets[0].ids), lambda ranking: len(ranking.log_q) >= steps)])
+    return ranking
+
+
+def test_lazy_scoring_gives_the_true_q_of_its_own_order(bench, tiny):
+    made, paper = bench(), Paper(tiny.bert)
+    for policy in (SequentialMasking("lazy"), RandomMasking()):
+        ranking, context = ranked(policy, made, 12), list(made.packets[0].ids)
+        for position, log_q in zip(ranking.positions, ranking.log_q, strict=False):
+            assert log_q == pytest.approx(float(paper.log_prior(context, position)[context[position]]), abs=1e-3)
+            context[position] = paper.mask
+
+
+def test_each_approximation_saves_passes_and_still_orders_every_position(bench):
+    made = bench(packet_length=48)
+    exact, lazy, grouped = (ranked(SequentialMasking(scoring), made, 48) for scoring in ("exact", "lazy", "grouped"))
+    assert all(sorted(ranking.positions) == list(range(48)) for ranking in (exact, lazy, grouped))
+    assert 48 * 49 // 2 == exact.passes[-1] > lazy.passes[-1] > grouped.passes[-1]
+
+
+def test_parallel_masking_sorts_the_first_steps_entropies(bench, tiny):
+    made, paper = bench(), Paper(tiny.bert)
+    wanted = sorted(range(16), key=lambda position: entropy(paper.log_prior(made.packets[0].ids, position)))
+    assert ranked(ParallelMasking("exact"), made, 0).positions == wanted
+
+
+def test_a_cached_order_costs_no_pass(bench, empty_cache, monkeypatch):
+    made = bench()
+    first = ranked(SequentialMasking(), made, 10)
+    monkeypatch.setattr(made.link.models.masked, "log_prior", None)
+    assert ranked(SequentialMasking(), made, 10) == first
+
+
+def test_an_order_goes_on_from_the_cache_as_if_it_had_never_stopped(bench, empty_cache):
+    made = bench(packet_length=48)
+    ranked(SequentialMasking(), made, 5)
+    resumed = ranked(SequentialMasking(), made, 40)
+    for file in (empty_cache / "orders").iterdir():
+        file.unlink()
+    assert ranked(SequentialMasking(), made, 40) == resumed
+
+
+@pytest.mark.parametrize("damage", [lambda text: text[:40], lambda text: "[]", lambda text: text.replace("-", "")])
+def test_a_damaged_entry_is_computed_again(bench, empty_cache, damage):
+    first = ranked(SequentialMasking(), bench(), 10)
+    (file,) = (empty_cache / "orders").iterdir()
+    file.write_text(damage(file.read_text()))
+    assert ranked(SequentialMasking(), bench(), 10) == first
+
+
+def test_other_text_models_and_settings_have_entries_of_their_own(bench, tiny, empty_cache):
+    for settings in ({}, {"seed": 1}, {"model": tiny.distilbert}, {"precision": "bf16"}, {"exact": True}):
+        ranked(SequentialMasking(), bench(**settings), 2)
+    assert len(list((empty_cache / "orders").iterdir())) == 5
+
+
+def test_an_order_that_is_no_permutation_is_refused(bench):
+    with pytest.raises(InputError, match="exactly once"):
+        ranked(type("Odd", (MaskingPolicy,), {"order": lambda self, ids: [0, 0]})(), bench(), 0)
+
+
+@pytest.mark.parametrize(("ratio", "count"), [(0, 0), (0.3, 38), (0.5, 64), (1, 127)])
+def test_a_fixed_ratio_rounds_and_always_sends_a_token(ratio, count):
+    assert FixedRatio(ratio).count(Ranking(list(range(128))), 128, None) == count

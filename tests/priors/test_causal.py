@@ -1,0 +1,31 @@
+import torch
+import transformers
+
+from tokenlink.priors.fixed_point import FixedPointGpt2
+
+
+def stock(tiny):
+    return transformers.AutoModelForCausalLM.from_pretrained(tiny.gpt2).eval().requires_grad_(False)
+
+
+IDS = torch.randint(1000, (3, 20), generator=torch.Generator().manual_seed(0))
+
+
+def test_the_cache_gives_the_prior_of_a_whole_pass(bench, tiny):
+    state = bench().link.models.causal(tiny.gpt2).begin()
+    found = torch.stack([state.extend(column) for column in IDS.T], dim=1)
+    torch.testing.assert_close(found, stock(tiny)(IDS).logits.log_softmax(dim=-1), atol=1e-4, rtol=1e-4)
+
+
+def test_fixed_point_is_close_to_the_float_model(tiny):
+    model = stock(tiny)
+    fixed = FixedPointGpt2(model, torch.arange(model.config.vocab_size), torch.device("cpu"))
+    frequencies = fixed.frequencies(fixed(IDS, []))
+    found = (frequencies / frequencies.sum(dim=-1, keepdim=True)).float()
+    torch.testing.assert_close(found, model(IDS).logits.softmax(dim=-1), atol=1e-6, rtol=0.02)
+
+
+def test_fixed_point_gives_the_same_bits_a_token_at_a_time(tiny):
+    fixed, cache = FixedPointGpt2(stock(tiny), torch.arange(1000), torch.device("cpu")), []
+    alone = torch.cat([fixed.frequencies(fixed(IDS[1:2, n : n + 1], cache)) for n in range(20)], dim=1)
+    assert torch.equal(alone[0], fixed.frequencies(fixed(IDS, []))[1])

@@ -1,0 +1,65 @@
+"""The page in Chromium."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tokenlink.report.build import write_report
+
+pytestmark = pytest.mark.browser
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
+        pytest.skip("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def opened(browser, tmp_path):
+    """Opens a report's page, alone in a folder. It may ask for no other file, and raise no error."""
+    page, trouble = browser.new_page(), []
+    page.on("pageerror", trouble.append)
+    page.on("request", lambda request: request.url.endswith("alone.html") or trouble.append(request.url))
+
+    def opened(results, width=1280):
+        shutil.copy(write_report(results, tmp_path / "report"), tmp_path / "alone.html")
+        page.set_viewport_size({"width": width, "height": 900})
+        page.goto((tmp_path / "alone.html").as_uri())
+        return page
+
+    yield opened
+    page.close()
+    assert not trouble
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_it_fits_the_window_and_its_figures_show(opened, known, width):
+    page = opened(known, width)
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate("document.images.length > 1 && [...document.images].every(image => image.naturalWidth)")
+    assert page.locator("#leaderboard tbody.knows bdi").all_inner_texts() == ["proposed"]
+    assert "short training" in page.locator("#leaderboard tbody.blind").inner_text().lower()
+
+
+def test_the_viewer_shows_the_chosen_line_with_its_marks(opened, known):
+    page = opened(known)
+    page.click("#next")
+    page.select_option("#snr", label="0 dB")
+    (line,) = (s for s in known.samples(2) if (s["scheme"], s["snr_db"], s["packet"]) == ("proposed", 0, 1))
+    assert page.text_content("#received") == line["received"]
+    for kind in ("masked", "corrected", "wrong"):
+        wanted = [line["received"][start:end] for start, end, mark in line["received_marks"] if mark == kind]
+        assert page.locator(f"#received mark.{kind}").all_text_contents() == wanted
+    assert page.locator("#received mark").count() > 0
+
+
+def test_users_text_stays_text(opened, awkward, awkward_labels):
+    page = opened(awkward, 360)
+    assert page.evaluate("window.ran") is None and page.locator("img[src=x]").count() == 0
+    assert awkward_labels[0] in page.locator("#leaderboard bdi").all_text_contents()
+    assert awkward_labels[0] in page.text_content("#sent")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360

@@ -1,0 +1,42 @@
+"""Real processes, over gloo."""
+
+import socket
+
+import pytest
+
+
+def assert_alike(shared, alone):
+    assert len(shared) == len(alone)
+    for one, other in zip(shared, alone, strict=True):
+        rounded = {"sim_tiny": pytest.approx(other["sim_tiny"], abs=1e-4)} if one["scheme"] == "proposed" else {}
+        assert one == other | rounded
+
+
+def test_two_processes_count_every_packet_once(cli, command, small, read_lines):
+    """One packet is fewer than the ranks, and the five that are added next do not divide."""
+    words = ["run", *small, "--schemes", "ml", "huffman-ldpc", "proposed", "--snr", 0, 6]
+    for packets in (1, 6):
+        process = command(*words, "--packets", packets, "--devices", 2, "--out", "shared")
+        out, err = process.communicate()
+        assert process.returncode == 0, err
+        assert out.count("Means over") == 1
+        assert all(line.startswith("tokenlink: ") for line in err.splitlines()), err
+    cli(*words, "--packets", 6, "--out", "alone")
+    assert_alike(read_lines("shared"), read_lines("alone"))
+
+
+def test_two_nodes_under_torchrun(cli, command, small, read_lines):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    words = ["run", *small, "--schemes", "ml", "proposed", "--snr", 3, "--packets", 5]
+    torchrun = ["-m", "torch.distributed.run", "--nnodes=2", "--master-addr=127.0.0.1", f"--master-port={port}"]
+    nodes = [
+        command(*words, "--trainer.num_nodes", 2, "--out", "shared", launcher=[*torchrun, f"--node-rank={rank}"])
+        for rank in range(2)
+    ]
+    outputs = [node.communicate(timeout=240) for node in nodes]
+    assert [node.returncode for node in nodes] == [0, 0], outputs
+    assert ["Means over" in out for out, _ in outputs] == [True, False]
+    cli(*words, "--out", "alone")
+    assert_alike(read_lines("shared"), read_lines("alone"))
