@@ -18,6 +18,7 @@ import pytest
         ("run --schemes propsed", "did you mean 'proposed'"),
         ("run --schemes proposed,etaa=1", "did you mean 'eta'"),
         ("run --schemes nowhere.py:Mine", "nowhere.py"),
+        ("run --schemes ml,label=\udce9", "--schemes"),
         ("run --config typo.yaml", "did you mean 'packets'"),
         ("run --config future.yaml", "upgrade"),
         ("run --pakets 3", "did you mean '--packets'"),

@@ -133,7 +133,7 @@ def awkward_labels():
         "=SUM(A1:A2)",
         r"_$\frac$ 50% a&b #1 {x}^~",
         "[bold red]a|b[/] *c* `d` :smile:",
-        "\x1b[2Jtwo\nlines\u202e 竹 é \udce9",
+        "\x1b[2Jtwo\nlines\u202e 竹 é",
     ]
 
 

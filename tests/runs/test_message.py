@@ -26,7 +26,7 @@ def test_long_text_is_cut_into_packets_and_put_together(send, tiny):
 
 
 def test_one_word_works(send):
-    assert [line["received"] for line in send("house", schemes=["proposed", "rx-soft", "attention"])] == ["house"] * 3
+    assert [line["received"] for line in send("the", schemes=["proposed", "rx-soft", "attention"])] == ["the"] * 3
 
 
 def test_a_file_and_standard_input_give_what_the_words_give(send, tmp_path, monkeypatch):
@@ -42,6 +42,7 @@ def test_special_tokens_spelled_in_text_are_text(send):
 
 def test_marks_read_without_colour_and_text_stays_text(cli, small):
     finished = cli("send", TEXT + "[bold] \x1b[2J", *small, "--schemes", "proposed", "--snr", -2)
+    assert TEXT in finished.out
     received = finished.out.splitlines()[4]
     assert "<<" in received and ">>" in received
     assert "instantaneous SNR" in finished.out and "SIM" in finished.out

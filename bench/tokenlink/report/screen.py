@@ -55,7 +55,8 @@ class Screen:
         """A paragraph of texts, each with or without a style. It is wrapped on a terminal, and one line in a pipe."""
         styled = [(part, "") if isinstance(part, str) else part for part in parts]
         text = Text.assemble(*((self.safe(words), style) for words, style in styled))
-        self._console.print(text, soft_wrap=not self._console.is_terminal, overflow="fold")
+        wrapped = self._console.is_terminal
+        self._console.print(text, soft_wrap=not wrapped, overflow="fold" if wrapped else "ignore")
 
     def table(self, keys: Sequence[Strip], values: Sequence[Strip], label: int) -> None:
         """`keys` identify a row, and `keys[label]` holds the schemes' labels. Cells must be `safe` already.

@@ -46,9 +46,9 @@ class TrialData(LightningDataModule):
         self._work = self.trainer.strategy.broadcast(self._work)
         (rows,) = self._work.pending.any(axis=1).nonzero()
         ranks, stride = self.trainer.world_size, self._batch_size * self.trainer.world_size
-        shares = [
-            rows[start : start + stride][self.trainer.global_rank :: ranks] for start in range(0, len(rows), stride)
-        ]
+        # Neighbouring packets fade unalike, so a run of them is an even load. Taking every other one would not be.
+        dealt = (np.array_split(rows[start : start + stride], ranks) for start in range(0, len(rows), stride))
+        shares = [hands[self.trainer.global_rank] for hands in dealt]
         return DataLoader(shares or [rows], batch_size=None, collate_fn=self._trials)  # type: ignore[arg-type]
 
     def _trials(self, rows: np.ndarray) -> list[Trial]:

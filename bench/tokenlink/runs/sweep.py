@@ -135,7 +135,7 @@ class Sweep:
     def _summarise(self) -> None:
         config, held = self.config, self.folder.read_json(MANIFEST) or {}
         if config.trace:
-            instant_snr_db = draw_channel(config.channel, config.seed, 0, uses=0).instant_snr_db(config.snr[0])
+            instant_snr_db = draw_channel(config.channel, config.seed, 0, uses=1).instant_snr_db(config.snr[0])
             self.folder.write_json(TRACE, stopping_trace(self._link, self._packets[0], instant_snr_db))
         rows = summary.result_rows(self.folder, self._setting, list(held["schemes"]))
         count = int(self.folder.scores()["packet"].max()) + 1
