@@ -7,9 +7,9 @@ from pathlib import Path
 
 import hypothesis
 import pytest
-import tiny_models
 import torch
 
+import tiny_models
 from tokenlink.cli import main
 from tokenlink.runs.config import RunConfig, SchemeEntry
 from tokenlink.runs.process import quieten_libraries

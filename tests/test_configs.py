@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 
 import pytest
-import tiny_models
 import yaml
 
+import tiny_models
 from tokenlink.priors import hub
 
 CONFIGS = Path(__file__).parents[1] / "configs"

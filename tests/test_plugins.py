@@ -9,6 +9,7 @@ import torch
 
 import tokenlink
 from tokenlink import Reception, Scheme, Transmission
+from tokenlink.schemes.foreign import foreign_code
 
 EXAMPLE = Path(__file__).parents[1] / "docs/examples/my_scheme.py"
 
@@ -51,6 +52,24 @@ def test_a_scheme_is_found_by_entry_point(cli, small, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     assert "times=2" in cli("schemes").out
     assert cli("run", *small, "--schemes", "repeat", "--packets", 1).status == 0
+
+
+def test_results_of_old_code_are_not_taken_for_the_edited_codes(cli, small, tmp_path):
+    def run(code):
+        (tmp_path / "mine.py").write_text(code)
+        return cli("run", *small, "--schemes", "composed,detector=mine.py:Tempered", "--packets", 1)
+
+    assert run(EXAMPLE.read_text()).status == run(EXAMPLE.read_text() + "# a comment\n").status == 0
+    assert "with code" in run(EXAMPLE.read_text().replace("+ self.weight", "- self.weight")).refusal
+
+
+def test_nor_are_they_in_a_notebook():
+    def cell(token):
+        code = f"class Mine(Scheme):\n def receive(self, observation): return Reception([{token}])"
+        exec(code, names := {"__name__": "__main__", "Scheme": Scheme})
+        return foreign_code(names["Mine"]())
+
+    assert cell(1) == cell(1) != cell(2)
 
 
 def test_a_sweep_from_python_takes_classes_and_returns_a_frame(example, settings, tiny, tmp_path):

@@ -78,7 +78,7 @@ def _add_settings(
         )
 
 
-def _parser() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
+def _parser() -> tuple[_Parser, dict[str, _Parser]]:
     parser = _Parser(
         prog="tokenlink", description="Benchmark schemes that send text as tokens over a noisy wireless link."
     )

@@ -1,7 +1,7 @@
 import pytest
 import torch
-from naive import Paper, entropy
 
+from naive import Paper, entropy
 from tokenlink import InputError, MaskingPolicy
 from tokenlink.masking.entropy import ParallelMasking, SequentialMasking
 from tokenlink.masking.policy import Ranking

@@ -5,8 +5,8 @@ import torch
 import transformers
 from hypothesis import given
 from hypothesis import strategies as st
-from naive import Paper
 
+from naive import Paper
 from tokenlink.priors.masked import Query, spread
 from tokenlink.priors.packed import onednn_available, pack_linears
 

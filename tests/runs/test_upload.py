@@ -2,9 +2,9 @@ import json
 
 import pytest
 import wandb
-from wandb_files import offline_runs
 
 from tokenlink.runs import tracking
+from wandb_files import offline_runs
 
 
 @pytest.fixture

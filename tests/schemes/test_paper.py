@@ -3,8 +3,8 @@
 import math
 
 import pytest
-from naive import Paper
 
+from naive import Paper
 from tokenlink.phy.channel import draw_channel
 
 

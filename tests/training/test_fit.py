@@ -4,10 +4,10 @@ import shutil
 import pytest
 import torch
 from safetensors.torch import load_file, save_file
-from wandb_files import offline_runs
 
 from tokenlink.training.learner import Learner
 from tokenlink.training.weights import CARD_KEY, read_weights
+from wandb_files import offline_runs
 
 
 @pytest.fixture

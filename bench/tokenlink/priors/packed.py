@@ -34,8 +34,8 @@ class PackedLinear(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         if self._packed:
-            activation = ("gelu", [], "none") if self._gelu else ("none", [], "")
-            return torch.ops.mkldnn._linear_pointwise(x, self._weight, self._bias, *activation)
+            activation, approximation = ("gelu", "none") if self._gelu else ("none", "")
+            return torch.ops.mkldnn._linear_pointwise(x, self._weight, self._bias, activation, [], approximation)
         y = F.linear(x, self._weight, self._bias)
         return F.gelu(y) if self._gelu else y
 

@@ -23,7 +23,7 @@ class Unigram:
 
 def witten_bell(counts: np.ndarray) -> np.ndarray:
     """Probabilities in which the kinds of token seen stand for the chance of a new one, spread evenly."""
-    kinds = max(1, np.count_nonzero(counts))
+    kinds = max(1, int(np.count_nonzero(counts)))
     return (counts + kinds / len(counts)) / (counts.sum() + kinds)
 
 

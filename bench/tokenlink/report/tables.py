@@ -118,7 +118,7 @@ def results_table(results: Results, board: Leaderboard) -> Table:
     places = {standing.scheme: place for place, standing in enumerate(board.standings)}
     rows = []
     for record in results.rows.to_dict("records"):
-        row = {str(key): None if pd.isna(value) else value for key, value in record.items()}
+        row: dict[str, Any] = {str(key): None if pd.isna(value) else value for key, value in record.items()}
         for figure in (*results.sims, "chrf"):
             if row.get(figure) is not None:
                 row[figure] = Estimate(row[figure], row.get(f"{figure}_ci95"), row["packets"])

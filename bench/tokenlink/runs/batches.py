@@ -44,7 +44,7 @@ class TrialData(LightningDataModule):
     def predict_dataloader(self) -> DataLoader:
         assert self.trainer is not None
         self._work = self.trainer.strategy.broadcast(self._work)
-        (rows,) = self._work.pending.any(axis=1).nonzero()
+        rows = np.flatnonzero(self._work.pending.any(axis=1))
         ranks, stride = self.trainer.world_size, self._batch_size * self.trainer.world_size
         # Neighbouring packets fade unalike, so a run of them is an even load. Taking every other one would not be.
         dealt = (np.array_split(rows[start : start + stride], ranks) for start in range(0, len(rows), stride))

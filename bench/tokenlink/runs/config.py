@@ -37,7 +37,7 @@ class SchemeEntry(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
     name: str
-    label: str | None = Field(None, min_length=1)
+    label: str | None = Field(default=None, min_length=1)
     options: dict[str, Any] = {}
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
 

@@ -28,17 +28,17 @@ class Recorder(Callback):
     bar: ProgressBar
     label: str
 
-    def on_predict_start(self, *_: Any) -> None:  # type: ignore[override]
+    def on_predict_start(self, *_: Any) -> None:
         # Lightning notes a SIGTERM for its training loop to act on, so that prediction would ignore it.
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
-    def on_predict_batch_start(self, *_: Any) -> None:  # type: ignore[override]
+    def on_predict_batch_start(self, *_: Any) -> None:
         self._started = time.perf_counter()
 
     def on_predict_batch_end(
         self, trainer: Trainer, _scheme: LightningModule, outcomes: list[Outcome], *_: Any
-    ) -> None:  # type: ignore[override]
+    ) -> None:
         seconds = time.perf_counter() - self._started
         rows = [self.scorer.row(self.label, outcome) for outcome in outcomes]
         shares: list[Any] = [(rows, self._timing(rows, seconds))]

@@ -23,6 +23,7 @@ from tokenlink.runs.recorder import Recorder
 from tokenlink.runs.setup import batch_size, open_link, open_vocabulary, warn_of_lost_text
 from tokenlink.runs.store import MANIFEST, SUMMARY, TRACE, RunFolder
 from tokenlink.runs.trace import stopping_trace
+from tokenlink.schemes.foreign import foreign_code
 from tokenlink.schemes.registry import build_scheme
 from tokenlink_data.datamodules import open_corpus
 
@@ -102,7 +103,7 @@ class Sweep:
                 "name": variant.name,
                 "model": self._setting["model"],
                 "options": (built := self._built[variant.label]).options,
-                "provenance": built.scheme.provenance(),
+                "provenance": built.scheme.provenance() | foreign_code(built.scheme),
                 "transmitter_knows_channel": built.scheme.transmitter_knows_channel,
                 "family": variant.family,
                 "swept": variant.swept,

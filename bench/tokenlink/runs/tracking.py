@@ -4,7 +4,7 @@ import logging
 import netrc
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from urllib.parse import urlparse
 
 import wandb
@@ -56,5 +56,5 @@ def open_logger(mode: str, folder: Path, **run: Any) -> WandbLogger:
         x_disable_stats=mode != "online",
         x_disable_meta=mode != "online",
     )
-    experiment = wandb.init(mode=mode, dir=folder, settings=settings, reinit="create_new", **run)
+    experiment = wandb.init(mode=cast(Any, mode), dir=folder, settings=settings, reinit="create_new", **run)
     return WandbLogger(experiment=experiment, save_dir=folder)

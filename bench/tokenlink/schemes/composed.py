@@ -55,8 +55,8 @@ class Composed(Scheme):
             raise InputError("stopping, ratio and send_mask need a masking policy; add one, such as masking=sequential")
         for name in part_options.keys() - self.options.keys():
             raise options.unknown("scheme option", name, self.options)
-        self._parts: list[Part] = [part for part in (self.policy, self.detector) if part]
-        self.needs = tuple(dict.fromkeys(need for part in self._parts for need in part.needs))
+        self.parts: list[Part] = [part for part in (self.policy, self.detector) if part]
+        self.needs = tuple(dict.fromkeys(need for part in self.parts for need in part.needs))
         self.transmitter_knows_channel = self.policy is not None and (ratio is None or send_mask)
 
     def _build(self, part_class: type, given: dict[str, Any]) -> Any:
@@ -67,7 +67,7 @@ class Composed(Scheme):
 
     def prepare(self, link: Link) -> None:
         super().prepare(link)
-        for part in self._parts:
+        for part in self.parts:
             part.prepare(link)
         self._frame = WithHeader(link) if self._send_mask else InPlace(link, tells_mask=self.policy is not None)
         self._rule: StoppingRule = (
@@ -75,7 +75,7 @@ class Composed(Scheme):
         )
 
     def provenance(self) -> dict[str, str]:
-        return {key: value for part in self._parts for key, value in part.provenance().items()}
+        return {key: value for part in self.parts for key, value in part.provenance().items()}
 
     def _count(self, ranking: Ranking, length: int, channel: ChannelState | None) -> int | None:
         """N, or None if the ranking must go further."""

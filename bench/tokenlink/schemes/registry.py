@@ -46,7 +46,13 @@ def catalogue() -> list[dict[str, Any]]:
     """Every registered scheme, with its default options and its needs. One that fails is listed with the reason."""
     entries = []
     for name in sorted(entry_points(group=GROUP).names):
-        entry = {"name": name, "description": "", "options": {}, "needs": [], "transmitter_knows_channel": None}
+        entry: dict[str, Any] = {
+            "name": name,
+            "description": "",
+            "options": {},
+            "needs": [],
+            "transmitter_knows_channel": None,
+        }
         try:
             built = build_scheme(name, {})
         except Exception as error:  # one broken plug-in must not hide the others

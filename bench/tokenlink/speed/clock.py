@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Self, TypeVar
 
 import psutil
@@ -25,7 +25,7 @@ def timed(work: Callable[[], Result]) -> tuple[Result, float]:
         return work(), _now() - started
 
 
-def fastest(contenders: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+def fastest(contenders: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
     """The least seconds of each. They take turns, so that a machine whose speed drifts treats them alike."""
     best = dict.fromkeys(contenders, math.inf)
     for _ in range(rounds):

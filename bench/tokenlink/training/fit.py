@@ -135,7 +135,7 @@ class _Journal(Callback):
         self._step = trainer.global_step
         self._bar = self._stack.enter_context(ProgressBar(trainer.max_steps, self._step, trainer.is_global_zero))
 
-    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:  # type: ignore[override]
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         self._bar.advance(trainer.global_step - self._step, f"loss {trainer.callback_metrics['train/loss']:.3f}, step")
         self._step = trainer.global_step
 
@@ -146,7 +146,7 @@ class _Journal(Callback):
                 print(json.dumps({"step": trainer.global_step, **figures}), file=stream)
             log.info("step %d: %s", trainer.global_step, ", ".join(f"{k} {v:.4f}" for k, v in figures.items()))
 
-    def on_train_end(self, *_: Any) -> None:  # type: ignore[override]
+    def on_train_end(self, *_: Any) -> None:
         self._stack.close()
 
     on_exception = on_train_end  # type: ignore[assignment]

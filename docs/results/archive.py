@@ -1,0 +1,48 @@
+"""The published measurements: each run's summary and its scores a packet, without the corpus's text."""
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from tokenlink.runs import store, summary
+from tokenlink.runs.config import RunConfig
+from tokenlink.runs.results import Results
+
+HERE = Path(__file__).parent
+SCORES = "scores.csv"
+
+
+def keep(run: Path) -> None:
+    """Archive a finished run folder under its own name."""
+    scores, target = Results([run]).scores, HERE / run.name
+    target.mkdir(exist_ok=True)
+    scores.dropna(axis=1, how="all").to_csv(target / SCORES, index=False, float_format="%.6g")
+    for name in (store.SUMMARY, store.TRACE):
+        if (run / name).exists():
+            shutil.copyfile(run / name, target / name)
+
+
+def labels_of(config: str) -> list[str]:
+    """The schemes of a shipped config."""
+    return [variant.label for variant in RunConfig.resolve(HERE.parents[1] / f"configs/{config}.yaml").variants()]
+
+
+def view(name: str, labels: Sequence[str], scratch: Path) -> Results:
+    """Some schemes of an archived run, at the packets and SNRs that all of them have, as if run alone."""
+    source = store.RunFolder(HERE / name)
+    held, scores = source.read_json(store.SUMMARY), pd.read_csv(source.path / SCORES)
+    assert held is not None
+    scores = scores[scores["scheme"].isin(labels)].astype({"snr_db": float})
+    scores = scores[scores.groupby(["snr_db", "packet"])["scheme"].transform("size") == len(labels)]
+    folder = store.RunFolder(scratch / str(len(list(scratch.iterdir()))))
+    folder.path.mkdir()
+    blank = dict.fromkeys(("updates_per_token", "mask_ratio", "lm_passes"))
+    folder.append(store.PACKETS, (blank | line for line in scores.to_dict("records")))
+    rows = summary.result_rows(folder, held["setting"], labels)
+    schemes = {label: held["schemes"][label] for label in labels}
+    folder.write_json(store.SUMMARY, held | {"schemes": schemes, "packets": rows[0]["packets"], "results": rows})
+    if trace := source.read_json(store.TRACE):
+        folder.write_json(store.TRACE, trace)
+    return Results([folder.path])

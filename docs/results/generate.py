@@ -1,0 +1,161 @@
+"""Archive any run folders that are named, then redraw the manual's figures and refill its tables.
+
+    python docs/results/generate.py [RUN_DIR ...]
+
+A table stands between `<!-- table NAME -->` and `<!-- end -->` in the README or a page under docs/.
+"""
+
+import json
+import re
+import sys
+import tempfile
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import claims
+from archive import HERE, keep, labels_of, view
+from layout import SIM, by_snr, gaps, means, shown, table
+from tokenlink.report import wording
+from tokenlink.report.charts import Charts
+from tokenlink.report.drawing import draw
+from tokenlink.runs.leaderboard import leaderboard
+from tokenlink.runs.results import Results
+from tokenlink.speed.benchmark import spelled
+
+PAGES = [HERE.parents[1] / "README.md", *sorted(HERE.parent.glob("*.md"))]
+CORPORA = {"Europarl": "europarl", "WikiText": "wikitext"}
+_BLOCK = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+class Manual:
+    def __init__(self, scratch: Path) -> None:
+        def of(name: str, config: str) -> Results:
+            return view(name, labels_of(config), scratch)
+
+        self.first = view("europarl", ["proposed", "instantaneous"], scratch)
+        self.seven = {corpus: of(name, "schemes") for corpus, name in CORPORA.items()}
+        self.boards = {corpus: of(name, "leaderboard") for corpus, name in CORPORA.items()}
+        self.policies, self.ratios = of("europarl", "policies"), of("europarl", "ratios")
+        self.iterations, self.stopping = of("wikitext", "iterations"), of("stopping", "stopping")
+        self.awgn = view("awgn", ["ml", "ar", "ar (trained)"], scratch)
+        self.lazy = view("fidelity", ["proposed", "lazy order"], scratch)
+        self.long, self.short = of("fidelity", "fidelity"), of("fidelity-short", "fidelity-short")
+        headline = ["adaptive", "rx-soft", "proposed", "rx-only", "huffman-ldpc", "ml"]
+        self.headline = view("europarl", headline, scratch)
+
+    def figures(self) -> Iterator[tuple[str, bytes]]:
+        wanted = {
+            "headline": (self.headline, SIM),
+            "policies": (self.policies, SIM),
+            "ratios": (self.ratios, "sweep_ratio"),
+            "iterations": (self.iterations, SIM),
+            "updates": (self.iterations, "updates_per_token"),
+            "stopping": (self.stopping, "stopping"),
+        }
+        for corpus, results in self.seven.items():
+            wanted |= {f"{CORPORA[corpus]}-{sim.removeprefix('sim_')}": (results, sim) for sim in results.sims}
+        for name, (results, figure) in wanted.items():
+            (chart,) = (chart for chart in Charts(results, leaderboard(results)).all() if chart.name == figure)
+            yield f"{name}.png", draw(chart).png
+
+    def tables(self) -> dict[str, str]:
+        speed = json.loads((HERE / "speed.json").read_text())["parts"]
+        return {
+            "table-one": claims.table_one(self.first),
+            "claims": claims.claims(self.first, self.seven, self.policies, self.iterations),
+            "best-ratios": claims.best_ratios(self.ratios),
+            "gains": claims.gains(self.seven),
+            **{f"leaderboard-{CORPORA[corpus]}": _standings(results) for corpus, results in self.boards.items()},
+            "adaptive": self._own("adaptive", "proposed"),
+            "rx-soft": self._own("rx-soft", "rx-only"),
+            "rx-soft-by-fade": self._by_fade("rx-soft", "unigram"),
+            "soft-behind-masking": self._paired([("proposed + soft", "proposed")]),
+            "sent-mask": self._paired([("proposed + sent mask", "proposed")]),
+            "trained": self._paired([("e2e", "ml"), ("ar (trained)", "ar")]),
+            "awgn": by_snr(self.awgn, ["SIM"], ([f"`{s}`", *shown(means(self.awgn, s))] for s in self.awgn.schemes)),
+            "fidelity": self._fidelity(),
+            **{
+                f"speed-{part}": table(list(rows[0]), ([spelled(value) for value in row.values()] for row in rows))
+                for part, rows in speed.items()
+            },
+        }
+
+    def _own(self, scheme: str, reference: str) -> str:
+        rows = []
+        for corpus, results in self.boards.items():
+            for figure in (*results.sims, "chrf"):
+                name = wording.title(figure)
+                rows.append([corpus, name, *shown(means(results, scheme, figure))])
+                rows.append(["", f"less `{reference}`", *shown(gaps(results, scheme, reference, figure), signed=True)])
+        return by_snr(results, ["corpus", "figure"], rows)
+
+    def _paired(self, pairs: list[tuple[str, str]]) -> str:
+        rows = [
+            [corpus, f"`{scheme}` less `{reference}`", *shown(gaps(results, scheme, reference), signed=True)]
+            for scheme, reference in pairs
+            for corpus, results in self.boards.items()
+        ]
+        return by_snr(self.boards["Europarl"], ["corpus", "SIM (MiniLM)"], rows)
+
+    def _by_fade(self, scheme: str, reference: str) -> str:
+        edges, rows = [-99, -8, -4, 0, 4, 8, 99], []
+        for corpus, results in self.boards.items():
+            sims, instants = results.table(SIM), results.table("instant_snr_db")[scheme]
+            bands = [(instants >= low) & (instants < high) for low, high in pairwise(edges)]
+            rows.append([corpus, *(f"{(sims[scheme] - sims[reference])[b].mean():+z.3f} ({b.sum()})" for b in bands)])
+        inner = [f"{low} to {high}" for low, high in pairwise(edges[1:-1])]
+        return table(["instantaneous SNR, dB", f"below {edges[1]}", *inner, f"from {edges[-2]}"], rows)
+
+    def _fidelity(self) -> str:
+        rows = []
+        for what, results, scheme, reference in (
+            ("grouped masking, against the lazy order", self.lazy, "proposed", "lazy order"),
+            ("grouped detection, against leave-one-out", self.long, "lazy order", "reference"),
+            ("both", self.long, "proposed", "reference"),
+            ("grouped masking, against the exact order", self.short, "proposed", "exact order"),
+            ("both", self.short, "proposed", "reference"),
+        ):
+            size = f"{results.runs[0].summary['packets']} × {results.setting['packet_length']}"
+            for figure, name in ((SIM, "SIM"), ("mask_ratio", "r"))[: 1 if scheme == "lazy order" else 2]:
+                overall = results.difference(scheme, reference, figure)
+                assert overall is not None
+                cells = shown([overall, *gaps(results, scheme, reference, figure)], signed=True)
+                rows.append([what, size, name, *cells])
+        return by_snr(self.long, ["approximation", "packets × T", "figure", "all SNRs"], rows)
+
+
+def _standings(results: Results) -> str:
+    standings, rows = leaderboard(results).standings, []
+    for knows, title in ((True, "The transmitter knows the channel"), (False, "It does not")):
+        rows.append([f"**{title}**", *[""] * (len(results.snrs) + 6)])
+        for line in (line for line in standings if line.transmitter_knows_channel == knows):
+            curve = [f"{estimate.mean:.3f}" for estimate in means(results, line.scheme)]
+            paired = wording.interval(line.difference, signed=True) if line.difference else ""
+            others = [f"{line.means[name]:.3f}" for name in ("sim_mpnet", "chrf", "word_error_rate")]
+            exact, side = wording.percentage(line.means["received_exactly"] or 0), f"{line.means['side_bits']:.0f}"
+            rows.append([f"{line.rank}. `{line.scheme}`", *curve, paired, *others, exact, side])
+    snrs = [f"{snr_db:g} dB" for snr_db in results.snrs]
+    heading = ["scheme", *snrs, "less `proposed`", "MPNet", "chrF", "WER", "exact", "side bits"]
+    return f"{table(heading, rows)}\n\n{wording.floor(results)}"
+
+
+def filled(page: str, tables: dict[str, str]) -> str:
+    return _BLOCK.sub(lambda found: f"{found[1]}{tables[found[2]]}\n{found[3]}", page)
+
+
+def main() -> None:
+    for run in sys.argv[1:]:
+        keep(Path(run))
+    with tempfile.TemporaryDirectory() as scratch:
+        manual = Manual(Path(scratch))
+        tables = manual.tables()
+        (HERE / "figures").mkdir(exist_ok=True)
+        for name, content in manual.figures():
+            (HERE / "figures" / name).write_bytes(content)
+    for page in PAGES:
+        page.write_text(filled(page.read_text(encoding="utf-8"), tables), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
