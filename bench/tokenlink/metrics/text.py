@@ -4,12 +4,13 @@ Word error rate and chrF are those of torchmetrics, and are tested equal to them
 n-gram and takes a tenth of a second a packet, far longer than most schemes do, so both are computed here.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 _ORDER, _BETA = 6, 2
+_CODE_POINTS = 0x110000
 
 
 def token_error_rate(sent: Sequence[int], received: Sequence[int], aligned: bool) -> float:
@@ -25,17 +26,17 @@ def word_errors(sent: str, received: str) -> float:
     return Levenshtein.distance(words, received.split()) / max(1, len(words))
 
 
-def _grams(letters: str, order: int) -> Counter[str]:
-    return Counter([letters[start : start + order] for start in range(len(letters) - order + 1)])
-
-
 def chrf(sent: str, received: str) -> float:
     """chrF with character 6-grams and β = 2, from 0 to 1. A perfect copy scores 1, however short."""
     if sent == received:
         return 1.0
-    sent, received, total = sent.strip().replace(" ", ""), received.strip().replace(" ", ""), 0.0
-    for order in range(1, _ORDER + 1):
-        wanted, found = _grams(sent, order), _grams(received, order)
-        if matches := sum(min(wanted[gram], found[gram]) for gram in wanted.keys() & found.keys()):
-            total += (1 + _BETA**2) * matches / (_BETA**2 * wanted.total() + found.total())
+    sent, received = (text.strip().replace(" ", "") for text in (sent, received))
+    letters = np.frombuffer((sent + received).encode("utf-32-le", "surrogatepass"), np.uint32).astype(np.int64)
+    grams, total = np.zeros_like(letters), 0.0
+    for back in range(min(_ORDER, len(sent), len(received))):
+        # Number the distinct grams of this order, each a gram of the last order and one more letter.
+        kinds, grams = np.unique(grams[: len(letters) - back] * _CODE_POINTS + letters[back:], return_inverse=True)
+        wanted, found = grams[: len(sent) - back], grams[len(sent) :]
+        matches = np.minimum(*(np.bincount(own, minlength=len(kinds)) for own in (wanted, found))).sum()
+        total += (1 + _BETA**2) * matches / (_BETA**2 * len(wanted) + len(found))
     return total / _ORDER
