@@ -4,7 +4,7 @@ import cmath
 import hashlib
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import torch
@@ -23,7 +23,7 @@ class ChannelState:
     gain: Tensor
     noise_var: float
 
-    @property
+    @cached_property
     def snr(self) -> float:
         """Instantaneous, linear Es/N0 of a unit-energy symbol."""
         return float(self.gain.abs().square().mean()) / self.noise_var

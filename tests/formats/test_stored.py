@@ -1,0 +1,38 @@
+"""What users stored opens in every later release. The folder `1` was written in format 1: never edit it."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tokenlink.training.config import TrainConfig
+from tokenlink.training.weights import Card
+
+STORED = Path(__file__).parent / "1"
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(STORED / "run", tmp_path / "run")
+
+
+def test_a_run_folder_is_reported(cli, stored):
+    finished = cli("report", stored)
+    assert finished.status == 0
+    for row in json.loads((stored / "summary.json").read_text())["results"]:
+        assert f"{row['sim_minilm']:.3f} ±{row['sim_minilm_ci95']:.3f}" in finished.out
+
+
+@pytest.mark.models
+def test_its_config_gives_the_same_lines_and_the_folder_grows(cli, stored, read_lines):
+    held = read_lines(stored)
+    assert cli("run", "--config", stored / "config.yaml", "--out", "again").status == 0
+    assert read_lines("again") == [line | {"sim_minilm": pytest.approx(line["sim_minilm"], abs=1e-4)} for line in held]
+    assert "8 of 12 results" in cli("run", "--config", stored / "config.yaml", "--packets", 3).err
+    assert [line for line in read_lines(stored) if line["packet"] < 2] == held
+
+
+def test_a_training_config_and_a_checkpoints_card_are_read():
+    assert TrainConfig.resolve(STORED / "training.yaml").steps == 400
+    assert Card.model_validate_json((STORED / "card.json").read_text()).architecture["model_type"] == "bert"
