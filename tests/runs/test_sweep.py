@@ -119,7 +119,7 @@ def test_two_runs_cannot_share_a_folder(run, tmp_path):
 def test_more_packets_than_exist_uses_all_and_says_so(run, tmp_path, read_lines):
     (tmp_path / "own.txt").write_text("the " * 40)
     finished = run("--corpus", "text", "--path", "own.txt", schemes=["ml"], snr=["-1e1"], packets=99)
-    assert "only 3 packets" in finished.err
+    assert "only 3 of 99 packets" in finished.err
     assert [line["snr_db"] for line in read_lines("out")] == [-10] * 3
 
 

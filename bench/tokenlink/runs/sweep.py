@@ -86,7 +86,7 @@ class Sweep:
     def _warn(self) -> None:
         if len(self._packets) < self.config.packets:
             log.warning(
-                "the text holds only %d packets, not %d; using all of them", len(self._packets), self.config.packets
+                "the text fills only %d of %d packets; using all of it", len(self._packets), self.config.packets
             )
         warn_of_lost_text(self._packets, self._link.vocabulary)
 
