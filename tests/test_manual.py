@@ -1,0 +1,36 @@
+"""The manual's tables are what the archived results give, and its links lead somewhere."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from tokenlink.metrics.intervals import Estimate
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture
+def generator(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs/results")
+    return __import__("generate")
+
+
+def test_no_table_was_typed_or_left_behind(generator, tmp_path):
+    tables = generator.Manual(tmp_path).tables()
+    pages = [page.read_text(encoding="utf-8") for page in generator.PAGES]
+    assert [generator.filled(page, tables) for page in pages] == pages
+    assert set(re.findall(r"<!-- table (\S+) -->", "".join(pages))) == tables.keys()
+
+
+@pytest.mark.parametrize(
+    ("means", "verdict"), [((0.3, 0.2), "reproduced"), ((0.3, 0.05), "undecided"), ((0.3, -0.2), "not reproduced")]
+)
+def test_a_claim_is_judged_by_its_weakest_interval(generator, means, verdict):
+    assert generator.claims.verdict([Estimate(mean, 0.1, 16) for mean in means]) == verdict
+
+
+def test_every_link_has_its_file(generator):
+    for page in generator.PAGES:
+        targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+        assert [target for target in targets if not (page.parent / target).exists()] == []
