@@ -5,6 +5,7 @@ import math
 import pytest
 
 from naive import Paper
+from tokenlink import Packet
 from tokenlink.phy.channel import draw_channel
 
 
@@ -41,6 +42,8 @@ def test_the_exact_path_is_the_naive_loop(bench, tiny, model, spelled, rule, eta
 @pytest.mark.models
 def test_so_it_is_on_the_real_bert(bench):
     model = "google-bert/bert-base-uncased"
-    made = bench(model=model, exact=True, packet_length=12, packets=1)
+    made = bench(model=model, exact=True)
+    text = "the president of the united states of america."
+    made.packets = [Packet(0, tuple(made.link.vocabulary.encode(text)), text)]
     (outcome,) = assert_as_the_paper(made, Paper(model), "proposed", [3], "average", 2e-3)
     assert outcome.transmission.left_out
