@@ -16,15 +16,16 @@ from tokenlink.priors.masked import Query, Steps, spread
 _CANDIDATES = 8
 _SETTLED = 0.995
 _GAP = 6
-_DISTRUST, _TRUST = 0.3, 0.8
-_MOST_WEIGHT = 0.75
+_DISTRUST, _TRUST = 0.15, 0.6
+_MOST_WEIGHT = 0.6
+_REPEATS = 0.2  # the share of tokens expected to repeat another of their packet
 
 
 class SoftDetector(PriorDetector):
     """Starts from the exact posteriors under bigram counts, then lets the masked model refine them group by group.
 
     The model is given each position's posterior-mean embedding. Its prior is blended with that of the counts, and gets
-    less of a say the less sure the context is; in a deep fade it is not asked at all.
+    less of a say the less sure the context is. A word that the packet seems to hold elsewhere is more likely.
 
     Args:
         rounds: How often each unsettled token is updated, at most.
@@ -32,13 +33,13 @@ class SoftDetector(PriorDetector):
 
     needs = ("masked model", "token counts")
 
-    def __init__(self, rounds: Annotated[int, Field(ge=0)] = 3) -> None:
+    def __init__(self, rounds: Annotated[int, Field(ge=0)] = 5) -> None:
         self._rounds = rounds
 
     def prepare(self, link: Link) -> None:
         super().prepare(link)
         self._unigram = link.models.unigram
-        probs = self._unigram.log_probs.exp()
+        self._frequency = probs = self._unigram.log_probs.exp()
         self._chain = BigramChain(link.models.bigram or Bigram.memoryless(probs.cpu().numpy()), probs)
 
     def provenance(self) -> dict[str, str]:
@@ -52,9 +53,16 @@ class SoftDetector(PriorDetector):
         mean = (probs[:, :, None] * table[tokens]).sum(dim=1) + tail * table[self.prior.mask_id]
         return tokens[:, 0], probs[:, 0], mean.to(table.dtype)
 
+    def _log_repeats(self, posterior: Tensor, positions: Tensor | slice) -> Tensor:
+        """How much likelier each token is at `positions` for the `posterior` [T, V] of all the others."""
+        elsewhere = (posterior.sum(dim=0) - posterior[positions]).clamp_min(0) / max(1, len(posterior) - 1)
+        return (1 - _REPEATS + _REPEATS * elsewhere / self._frequency).log()
+
     def steps(self, evidence: Evidence) -> Steps[Detection]:
         log_context = self._chain.log_context(evidence.log_likelihood())
-        ids, confidence, embeddings = self._beliefs(log_context + evidence.log_likelihood())
+        scores = log_context + evidence.log_likelihood()
+        scores += self._log_repeats(scores.softmax(dim=-1), slice(None))
+        posterior, (ids, confidence, embeddings) = scores.softmax(dim=-1), self._beliefs(scores)
         updates = passes = 0
         for _ in range(self._rounds):
             weight = _MOST_WEIGHT * min(1.0, (float(confidence.mean()) - _DISTRUST) / (_TRUST - _DISTRUST))
@@ -64,12 +72,11 @@ class SoftDetector(PriorDetector):
             for group in map(torch.tensor, spread((confidence < _SETTLED).nonzero()[:, 0].tolist(), _GAP)):
                 inputs = embeddings.clone()
                 inputs[group] = self.prior.embeddings[self.prior.mask_id]
-                log_prior = torch.lerp(
-                    log_context[group], (yield Query(inputs[None], torch.zeros_like(group), group)), weight
-                )
-                ids[group], confidence[group], embeddings[group] = self._beliefs(
-                    log_prior + evidence.log_likelihood(group)
-                )
+                modelled = yield Query(inputs[None], torch.zeros_like(group), group)
+                counted = log_context[group] + self._log_repeats(posterior, group)
+                scores = torch.lerp(counted, modelled, weight) + evidence.log_likelihood(group)
+                ids[group], confidence[group], embeddings[group] = self._beliefs(scores)
+                posterior[group] = scores.softmax(dim=-1)
                 updates, passes = updates + len(group), passes + 1
             if torch.equal(ids, before):
                 break
