@@ -1,5 +1,7 @@
 """Where derived files live, and how they are written."""
 
+import hashlib
+import json
 import os
 import uuid
 from collections.abc import Iterator
@@ -19,6 +21,11 @@ def cache_folder(name: str) -> Path:
     except OSError as error:
         raise InputError(f"cannot make {folder} ({error.strerror}); set TOKENLINK_CACHE to a writable folder") from None
     return folder
+
+
+def json_digest(value: object) -> str:
+    """A hash of a JSON value, whatever the order of its keys. Stored names depend on it, so it must never change."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
 @contextmanager

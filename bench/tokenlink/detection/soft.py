@@ -59,8 +59,9 @@ class SoftDetector(PriorDetector):
         return (1 - _REPEATS + _REPEATS * elsewhere / self._frequency).log()
 
     def steps(self, evidence: Evidence) -> Steps[Detection]:
-        log_context = self._chain.log_context(evidence.log_likelihood())
-        scores = log_context + evidence.log_likelihood()
+        scores = evidence.log_likelihood()
+        log_context = self._chain.log_context(scores)
+        scores += log_context
         scores += self._log_repeats(scores.softmax(dim=-1), slice(None))
         posterior, (ids, confidence, embeddings) = scores.softmax(dim=-1), self._beliefs(scores)
         updates = passes = 0

@@ -1,15 +1,10 @@
 """Masking orders on disk. An order depends on the text and the model alone, so every SNR, rule and run can share it."""
 
 import contextlib
-import hashlib
 import json
 from typing import Any
 
-from tokenlink_data.cache import cache_folder, replacing
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+from tokenlink_data.cache import cache_folder, json_digest, replacing
 
 
 class OrderCache:
@@ -21,15 +16,15 @@ class OrderCache:
 
     def load(self, ids: list[int]) -> Any:
         """The value, or None if it is absent or damaged."""
-        key = _digest([self._settings, ids])
+        key = json_digest([self._settings, ids])
         try:
             entry = json.loads((self.folder / f"{key}.json").read_bytes())
-            return entry["value"] if entry["checksum"] == _digest([key, entry["value"]]) else None
+            return entry["value"] if entry["checksum"] == json_digest([key, entry["value"]]) else None
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
     def save(self, ids: list[int], value: Any) -> None:
-        key = _digest([self._settings, ids])
+        key = json_digest([self._settings, ids])
         # A cache that cannot be written costs time and nothing else.
         with contextlib.suppress(OSError), replacing(self.folder / f"{key}.json") as scratch:
-            scratch.write_text(json.dumps({"checksum": _digest([key, value]), "value": value}))
+            scratch.write_text(json.dumps({"checksum": json_digest([key, value]), "value": value}))

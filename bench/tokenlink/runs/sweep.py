@@ -1,7 +1,5 @@
 """`tokenlink run`: send every packet at every SNR through every scheme, and keep what the folder already holds."""
 
-import hashlib
-import json
 import logging
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -25,6 +23,7 @@ from tokenlink.runs.store import MANIFEST, SUMMARY, TRACE, RunFolder
 from tokenlink.runs.trace import stopping_trace
 from tokenlink.schemes.foreign import foreign_code
 from tokenlink.schemes.registry import build_scheme
+from tokenlink_data.cache import json_digest
 from tokenlink_data.datamodules import open_corpus
 
 log = logging.getLogger(__name__)
@@ -55,7 +54,7 @@ class Sweep:
             "text_hash": self._corpus.fingerprint(config.split)[:16],
             "vocabulary_hash": vocabulary.fingerprint,
         }
-        name = f"{config.corpus}-{hashlib.sha256(json.dumps(self._setting, sort_keys=True).encode()).hexdigest()[:8]}"
+        name = f"{config.corpus}-{json_digest(self._setting)[:8]}"
         self.folder = RunFolder(config.out or Path("runs") / name)
         paths = {"out": self.folder.path, "path": config.path, "counts_path": config.counts_path}
         self.config = config.model_copy(

@@ -1,7 +1,5 @@
 """Finished results in W&B: a run for each scheme, grouped."""
 
-import hashlib
-import json
 import logging
 from typing import Any
 
@@ -11,6 +9,7 @@ import wandb
 from tokenlink.runs import store, tracking
 from tokenlink.runs.leaderboard import Leaderboard, Standing, leaderboard
 from tokenlink.runs.results import Results
+from tokenlink_data.cache import json_digest
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +60,7 @@ def _log_scheme(
 ) -> None:
     (run,) = results.runs
     label, summary = standing.scheme, run.summary
-    group = f"{results.setting['corpus']}-{_digest([results.setting, summary['packets_hash']])[:8]}"
+    group = f"{results.setting['corpus']}-{json_digest([results.setting, summary['packets_hash']])[:8]}"
     rows = [row for row in summary["results"] if row["scheme"] == label]
     config = {
         "scheme": label,
@@ -71,7 +70,7 @@ def _log_scheme(
         "snr": board.snrs,
     }
     # Online, the same results always go to the same run, so a second upload adds no second line to the leaderboard.
-    identity = {"id": _digest([config, rows])[:16], "resume": "allow"} if mode == "online" else {}
+    identity = {"id": json_digest([config, rows])[:16], "resume": "allow"} if mode == "online" else {}
     logger = tracking.open_logger(
         mode, run.folder.path, project=project, name=label, group=group, job_type="evaluate", **identity
     )
@@ -104,7 +103,3 @@ def _artifact(folder: store.RunFolder, name: str) -> Any:
     if (folder.path / "figures").is_dir():
         artifact.add_dir(str(folder.path / "figures"), "figures")
     return artifact
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
