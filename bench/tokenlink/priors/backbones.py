@@ -96,7 +96,7 @@ class BertBackbone:
         hidden = hidden.flatten(0, 1)
         for layer in self._layers:
             heads = layer.project(hidden).view(passes, length, 3, self._heads, -1).permute(2, 0, 3, 1, 4)
-            context = _attend(*heads).transpose(1, 2).reshape(hidden.shape)
+            context = _attend(heads).transpose(1, 2).reshape(hidden.shape)
             if layer is self._layers[-1]:
                 wanted = rows * length + columns
                 context, hidden = context[wanted], hidden[wanted]
@@ -105,9 +105,11 @@ class BertBackbone:
         return self._head(hidden)
 
 
-def _attend(query: Tensor, key: Tensor, value: Tensor) -> Tensor:
-    """Attention with queries that are scaled already."""
-    if query.device.type == "cpu" and query.dtype == torch.bfloat16:
-        # The fused kernel takes more than twice as long here.
+def _attend(heads: Tensor) -> Tensor:
+    """Attention on queries that are scaled already, keys and values, stacked as [3, passes, heads, length, d]."""
+    if heads.device.type == "cpu" and heads.dtype == torch.bfloat16:
+        # The fused kernel takes twice as long here. One copy of all three spares the products a transposing one.
+        query, key, value = heads.contiguous()
         return (query @ key.mT).softmax(dim=-1) @ value
+    query, key, value = heads
     return F.scaled_dot_product_attention(query, key, value, scale=1.0)

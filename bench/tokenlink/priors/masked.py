@@ -109,7 +109,8 @@ class MaskedPrior:
             here = (query.rows >= first) & (query.rows < first + step)
             rows, columns = (query.rows[here] - first).to(device), (query.columns[here] + 1).to(device)
             logits = self._backbone(self._framed(query.inputs[first : first + step]), rows, columns)
-            parts.append(logits[:, : self.vocab_size].float().log_softmax(dim=-1))
+            logits = logits[:, : self.vocab_size].float().contiguous()
+            parts.append(torch.log_softmax(logits, dim=-1, out=logits))
         return parts[0] if len(parts) == 1 else torch.cat(parts)
 
     def _framed(self, inputs: Tensor) -> Tensor:
