@@ -6,6 +6,10 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+from tokenizers.decoders import WordPiece
+
+_FEW_TOKENS = 8
+
 
 class Vocabulary:
     """A Hugging Face tokeniser that treats all text as text: `[MASK]` in a document is a word in brackets."""
@@ -22,7 +26,15 @@ class Vocabulary:
 
     def decode(self, ids: Sequence[int]) -> str:
         """The text of `ids`. Special and unused tokens are spelled out, so that no error is hidden."""
-        return str(self.tokenizer.backend_tokenizer.decode(list(ids), skip_special_tokens=False))
+        ids = list(ids)
+        if self._is_wordpiece and len(ids) > _FEW_TOKENS and min(ids) >= 0 and max(ids) < self.size:
+            # A word piece is spelled the same after any other, and joining them is ten times faster.
+            return self.decode(ids[:1]) + "".join(map(self.pieces.__getitem__, ids[1:]))
+        return str(self.tokenizer.backend_tokenizer.decode(ids, skip_special_tokens=False))
+
+    @cached_property
+    def _is_wordpiece(self) -> bool:
+        return isinstance(self.tokenizer.backend_tokenizer.decoder, WordPiece)
 
     def spans(self, ids: Sequence[int], text: str) -> list[tuple[int, int]]:
         """Where each token stands in `text = decode(ids)`. A token that is part of a character gets an empty span."""

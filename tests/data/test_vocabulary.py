@@ -1,3 +1,10 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tokenlink.priors.hub import load_vocabulary
+
+
 def test_text_that_spells_a_special_token_is_text(wordpiece, byte_pairs):
     assert wordpiece.decode(wordpiece.encode("[MASK] [SEP]")) == "[ mask ] [ sep ]"
     ids = byte_pairs.encode("<|endoftext|>")
@@ -21,3 +28,18 @@ def test_pieces_carry_the_space_that_starts_a_word(wordpiece):
 
 def test_vocabularies_have_different_fingerprints(wordpiece, byte_pairs):
     assert wordpiece.fingerprint != byte_pairs.fingerprint
+
+
+@pytest.mark.models
+@pytest.mark.parametrize("model", ["bert-base-uncased", "gpt2"])
+def test_any_ids_decode_as_the_tokeniser_decodes_them(model):
+    vocabulary = load_vocabulary(model)
+    tidied = vocabulary.encode("do not . ? ! , ' s n't 'm tokenisers é")
+
+    @given(st.lists(st.sampled_from(tidied) | st.integers(0, vocabulary.size + 50), min_size=5, max_size=60))
+    def check(ids):
+        assert vocabulary.decode(ids) == vocabulary.tokenizer.backend_tokenizer.decode(ids, skip_special_tokens=False)
+
+    check()
+    everything = list(range(vocabulary.size))
+    assert vocabulary.decode(everything) == vocabulary.tokenizer.backend_tokenizer.decode(everything, False)

@@ -8,7 +8,7 @@ import torch
 from pydantic import Field
 
 from tokenlink import options
-from tokenlink.detection.detector import Detector
+from tokenlink.detection.detector import Detector, MlDetector
 from tokenlink.link import Link, Part
 from tokenlink.masking.policy import MaskingPolicy, Ranking
 from tokenlink.masking.stopping import ChannelRule, FixedRatio, StoppingRule
@@ -123,6 +123,8 @@ class Composed(Scheme):
     def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
         packets = [self._frame.unpack(observation) for observation in observations]
         detections = self.detector.detect_batch(packets)
+        if type(self.detector) is MlDetector:  # it corrects nothing, so its decisions need not be made twice
+            return [Reception(found.ids) for found in detections]
         return [
             Reception(found.ids, None, evidence.most_likely(), found.updates_per_token, found.lm_passes)
             for evidence, found in zip(packets, detections, strict=True)
