@@ -16,6 +16,14 @@ def test_the_literal_side_is_the_exact_path_and_its_passes_are_counted_rightly(b
         assert literal.passes == literal_passes(outcomes)
 
 
+def test_a_scheme_is_timed_with_its_options_and_from_a_cold_cache(cli, small, empty_cache):
+    spelled = "composed,masking=parallel,ratio=0.5"
+    finished = cli("speed", *small, "--parts", "growth", "--schemes", spelled, "ml,eta=1", "--json")
+    assert [row["scheme"] for row in json.loads(finished.out)["parts"]["growth"]] == [spelled]
+    assert "skipping ml,eta=1" in finished.err
+    assert not list((empty_cache / "orders").iterdir())
+
+
 def test_every_part_gives_its_figures(cli, small, empty_cache, monkeypatch):
     for runtime in ("compiled", "onnx_runtime", "open_vino"):  # each takes longer to compile than this file to run
         monkeypatch.setattr(f"tokenlink.speed.runtimes.{runtime}", lambda *_: __import__("absent_runtime"))

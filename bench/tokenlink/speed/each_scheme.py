@@ -7,7 +7,7 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from tokenlink.priors import hub
-from tokenlink.runs.config import RunConfig
+from tokenlink.runs.config import RunConfig, Variant
 from tokenlink.runs.process import keep_freed_memory, quieten_libraries
 from tokenlink.schemes.registry import GROUP
 from tokenlink.speed.clock import PeakMemory
@@ -19,35 +19,35 @@ log = logging.getLogger(__name__)
 _LENGTHS = (64, 128, 256, 510)
 
 
-def _names(config: RunConfig) -> list[str]:
-    if "schemes" in config.model_fields_set:
-        return [entry.name for entry in config.schemes]
-    return sorted(entry_points(group=GROUP).names - {"composed"})
+def _variants(config: RunConfig) -> list[Variant]:
+    if "schemes" not in config.model_fields_set:
+        config = RunConfig.resolve(None, {"schemes": sorted(entry_points(group=GROUP).names - {"composed"})})
+    return config.variants()
 
 
 def costs(workload: Workload) -> list[dict[str, Any]]:
     """Each in a process of its own, so that its peak memory, with the embedders', is its own."""
     rows = []
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        for name in _names(workload.config):
+        for variant in _variants(workload.config):
             try:
-                rows.append(pool.submit(_cost, workload.config, name).result())
+                rows.append(pool.submit(_cost, workload.config, variant).result())
             except InputError as error:
-                log.warning("skipping %s: %s", name, error)
+                log.warning("skipping %s: %s", variant.label, error)
     return rows
 
 
-def _cost(config: RunConfig, name: str) -> dict[str, Any]:
+def _cost(config: RunConfig, variant: Variant) -> dict[str, Any]:
     quieten_libraries()
     keep_freed_memory()
     with PeakMemory() as memory:
         workload = Workload(config)
-        scheme = workload.prepared(name)
+        scheme = workload.prepared(variant.name, variant.options)
         workload.send(scheme, workload.packets(min(8, config.packet_length), count=1))  # lazy imports and first calls
         outcomes, seconds = workload.send(scheme, workload.packets())
         sim_seconds = workload.sim_seconds(outcomes)
     return {
-        "scheme": name,
+        "scheme": variant.label,
         "seconds a packet and SNR": seconds / len(outcomes),
         "share of SIM": sim_seconds / (seconds + sim_seconds),
         "peak MB": memory.megabytes,
@@ -59,13 +59,13 @@ def growth(workload: Workload) -> list[dict[str, Any]]:
     window = hub.masked_window(workload.config.model, workload.link.vocabulary)
     packets = {length: workload.packets(length, count=1) for length in _LENGTHS if length <= window}
     rows = []
-    for name in _names(workload.config):
+    for variant in _variants(workload.config):
         try:
-            scheme = workload.prepared(name)
+            scheme = workload.prepared(variant.name, variant.options)
         except InputError as error:
-            log.warning("skipping %s: %s", name, error)
+            log.warning("skipping %s: %s", variant.label, error)
             continue
         workload.send(scheme, workload.packets(min(8, workload.config.packet_length), count=1))
         seconds = {length: workload.send(scheme, packet)[1] for length, packet in packets.items()}
-        rows.append({"scheme": name} | {f"T = {n}": s / len(workload.config.snr) for n, s in seconds.items()})
+        rows.append({"scheme": variant.label} | {f"T = {n}": s / len(workload.config.snr) for n, s in seconds.items()})
     return rows

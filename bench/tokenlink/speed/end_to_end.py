@@ -11,7 +11,7 @@ _SHORT_PACKET = 24
 
 def end_to_end(workload: Workload) -> list[dict[str, Any]]:
     """The literal side is an estimate, passes × seconds a pass. A real run on a short packet checks it."""
-    literal, scheme, packets = Literal(workload.link), workload.prepared("proposed"), workload.packets()
+    literal, scheme, packets = Literal(workload.link), workload.prepared("proposed", {}), workload.packets()
     # Timed before and after ours, and given the better.
     before = literal.seconds_a_pass(packets[0].ids)
     outcomes, seconds = workload.send(scheme, packets)

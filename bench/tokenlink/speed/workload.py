@@ -3,8 +3,9 @@
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from tokenlink.masking.entropy import SequentialMasking
+from tokenlink.masking.entropy import ParallelMasking, SequentialMasking
 from tokenlink.metrics.scoring import Scorer
 from tokenlink.runs.config import RunConfig
 from tokenlink.runs.devices import make_trainer
@@ -37,8 +38,8 @@ class Workload:
         config = self.config
         return [Trial(packet, snr_db, config.channel, config.seed) for packet in packets for snr_db in config.snr]
 
-    def prepared(self, name: str) -> Scheme:
-        scheme = build_scheme(name, {}).scheme.eval()
+    def prepared(self, name: str, options: dict[str, Any]) -> Scheme:
+        scheme = build_scheme(name, options).scheme.eval()
         scheme.prepare(self.link)
         return scheme
 
@@ -47,7 +48,7 @@ class Workload:
         step = batch_size(self.config, scheme, self.link.device)
         batches = [self.trials(packets[first : first + step]) for first in range(0, len(packets), step)]
         with tempfile.TemporaryDirectory() as empty:
-            if isinstance(policy := getattr(scheme, "policy", None), SequentialMasking):
+            if isinstance(policy := getattr(scheme, "policy", None), SequentialMasking | ParallelMasking):
                 policy.cache.folder = Path(empty)
             return timed(lambda: [outcome for batch in batches for outcome in scheme.predict_step(batch)])
 
