@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from tokenlink import commands
 from tokenlink.options import unknown
-from tokenlink.runs.config import RunConfig
+from tokenlink.runs.config import DEFAULT_TARGET_SIM, RunConfig
 from tokenlink.runs.settings import Settings, yaml_value
 from tokenlink.training.config import TrainConfig
 from tokenlink_data.errors import InputError
@@ -103,7 +103,10 @@ def _parser() -> tuple[_Parser, dict[str, _Parser]]:
     report.add_argument("--out", metavar="DIR", help="by default the run folder itself, or report/ for several")
     report.add_argument("--reference", metavar="SCHEME", help="the scheme from which paired differences are taken")
     report.add_argument(
-        "--target-sim", type=float, metavar="SIM", help="show the SNR that reaches this SIM (default: 0.8)"
+        "--target-sim",
+        type=float,
+        metavar="SIM",
+        help=f"show the SNR that reaches this SIM (default: {DEFAULT_TARGET_SIM})",
     )
     report.add_argument("--wandb", choices=["online", "offline", "disabled"], help="also log the folders to W&B")
     report.add_argument("--wandb-project", metavar="PROJECT", help="the W&B project (default: tokenlink)")

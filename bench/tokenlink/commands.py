@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tokenlink.runs.config import RunConfig
+from tokenlink.runs.config import DEFAULT_TARGET_SIM, RunConfig
 from tokenlink.runs.process import keep_freed_memory, quieten_libraries
 from tokenlink.training.config import TrainConfig
 from tokenlink_data.errors import InputError
@@ -111,7 +111,7 @@ def report(
     folders: list[str],
     out: str | None = None,
     reference: str | None = None,
-    target_sim: float = 0.8,
+    target_sim: float = DEFAULT_TARGET_SIM,
     wandb: str = "disabled",
     wandb_project: str = "tokenlink",
 ) -> None:

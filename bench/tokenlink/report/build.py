@@ -7,7 +7,8 @@ from tokenlink.report.charts import Charts
 from tokenlink.report.drawing import draw
 from tokenlink.report.files import publish
 from tokenlink.report.page import render_page
-from tokenlink.runs.leaderboard import DEFAULT_TARGET_SIM, leaderboard
+from tokenlink.runs.config import DEFAULT_TARGET_SIM
+from tokenlink.runs.leaderboard import leaderboard
 from tokenlink.runs.results import Results
 
 PAGE = "report.html"

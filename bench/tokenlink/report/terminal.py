@@ -7,7 +7,8 @@ from tokenlink.metrics.intervals import Estimate
 from tokenlink.metrics.marks import Mark
 from tokenlink.report import tables, wording
 from tokenlink.report.screen import Screen, Strip
-from tokenlink.runs.leaderboard import DEFAULT_TARGET_SIM, leaderboard
+from tokenlink.runs.config import DEFAULT_TARGET_SIM
+from tokenlink.runs.leaderboard import leaderboard
 from tokenlink.runs.results import Results
 
 # Doubled, since single brackets are common in received text: [MASK], [unused12].

@@ -13,6 +13,7 @@ from tokenlink.runs.settings import Corpus, Settings, SnrDb, yaml_value
 from tokenlink_data.errors import InputError
 from tokenlink_data.source import Source
 
+DEFAULT_TARGET_SIM = 0.8
 EMBEDDERS = {
     "minilm": "sentence-transformers/all-MiniLM-L6-v2",
     "mpnet": "sentence-transformers/all-mpnet-base-v2",

@@ -9,10 +9,9 @@ import pandas as pd
 
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.options import unknown
+from tokenlink.runs.config import DEFAULT_TARGET_SIM
 from tokenlink.runs.results import Results
 from tokenlink.runs.summary import figure_names
-
-DEFAULT_TARGET_SIM = 0.8
 
 
 @dataclass(frozen=True)

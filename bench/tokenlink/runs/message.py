@@ -13,7 +13,7 @@ from tokenlink.metrics.scoring import Scorer
 from tokenlink.runs.config import RunConfig
 from tokenlink.runs.devices import interruptible, make_trainer
 from tokenlink.runs.progress import ProgressBar
-from tokenlink.runs.setup import open_link, open_vocabulary, warn_of_lost_text
+from tokenlink.runs.setup import batch_size, open_link, open_vocabulary, warn_of_lost_text
 from tokenlink.schemes.registry import build_scheme
 from tokenlink.schemes.signals import Outcome, Reception, Transmission, Trial
 from tokenlink_data.errors import InputError
@@ -39,11 +39,11 @@ def send_text(text: str, config: RunConfig) -> list[dict[str, Any]]:
     for scheme in schemes.values():
         scheme.prepare(link)
     scorer = Scorer(vocabulary, config.embedder_models(), config.text_metrics, link.device)
-    step = config.batch_size or 4
     lines = []
     with interruptible(), ProgressBar(len(schemes) * len(packets)) as bar:
         for label, scheme in schemes.items():
             outcomes: list[Outcome] = []
+            step = batch_size(config, scheme, link.device)
             for batch in (packets[first : first + step] for first in range(0, len(packets), step)):
                 trials = [
                     Trial(packet, snr_db, config.channel, config.seed) for packet in batch for snr_db in config.snr
