@@ -36,3 +36,16 @@ def test_its_config_gives_the_same_lines_and_the_folder_grows(cli, stored, read_
 def test_a_training_config_and_a_checkpoints_card_are_read():
     assert TrainConfig.resolve(STORED / "training.yaml").steps == 400
     assert Card.model_validate_json((STORED / "card.json").read_text()).architecture["model_type"] == "bert"
+
+
+@pytest.mark.models
+def test_short_packets_that_were_masked_without_their_neighbours_go_on_so(cli, tmp_path, read_lines):
+    stored = shutil.copytree(STORED / "short-packets", tmp_path / "stored")
+    held, again = read_lines(stored), ["run", "--config", stored / "config.yaml"]
+    assert "4 of 6 results" in cli(*again, "--packets", 3).err
+    assert "6 of 8 results" in cli(*again, "--packets", 4).err
+    assert cli(*again, "--schemes", "proposed,neighbours=false,label=proposed", "--out", "off").status == 0
+    assert read_lines(stored) == read_lines("off") and [line for line in held if line in read_lines(stored)] == held
+    assert cli(*again, "--out", "fresh").status == 0
+    assert read_lines("fresh") != read_lines(stored)
+    assert "proposed (fresh)" in cli("report", stored, "fresh").out

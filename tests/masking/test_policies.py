@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 import torch
 
@@ -29,6 +31,30 @@ def test_each_approximation_saves_passes_and_still_orders_every_position(bench):
     exact, lazy, grouped = (ranked(SequentialMasking(scoring), made, 48) for scoring in ("exact", "lazy", "grouped"))
     assert all(sorted(ranking.positions) == list(range(48)) for ranking in (exact, lazy, grouped))
     assert 48 * 49 // 2 == exact.passes[-1] > lazy.passes[-1] > grouped.passes[-1]
+
+
+@pytest.mark.parametrize(("length", "neighbours"), [(32, True), (127, True), (128, False)])
+def test_neighbours_are_scored_again_by_default_in_short_packets(bench, empty_cache, length, neighbours):
+    made = bench(packet_length=length)
+    default = ranked(SequentialMasking(), made, 24)
+    assert ranked(SequentialMasking(neighbours=neighbours), made, 24) == default
+    assert ranked(SequentialMasking(neighbours=not neighbours), made, 24) != default
+
+
+@pytest.mark.parametrize("neighbours", [True, False])
+def test_with_neighbours_none_of_the_last_masked_token_is_passed_over(bench, tiny, neighbours):
+    # In 7 tokens no two share a pass, so that every fresh score is the true one.
+    made, paper, passed_over = bench(packet_length=7, packets=12), Paper(tiny.bert), 0
+    (policy := SequentialMasking(neighbours=neighbours)).prepare(made.link)
+    for packet in made.packets:
+        (ranking,) = policy.rank([(torch.tensor(packet.ids), lambda ranking: len(ranking.positions) == 7)])
+        context = list(packet.ids)
+        for last, chosen in pairwise(ranking.positions):
+            context[last] = paper.mask
+            beside = [i for i in (last - 1, last + 1) if 0 <= i < 7 and context[i] != paper.mask]
+            entropies = [entropy(paper.log_prior(context, i)) for i in (chosen, *beside)]
+            passed_over += entropies[0] > min(entropies) + 1e-3
+    assert (passed_over == 0) == neighbours
 
 
 def test_parallel_masking_sorts_the_first_steps_entropies(bench, tiny):

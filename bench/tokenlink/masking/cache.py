@@ -10,21 +10,20 @@ from tokenlink_data.cache import cache_folder, json_digest, replacing
 class OrderCache:
     """JSON values under a key of the text and `settings`, which must name all else that the value depends on."""
 
-    def __init__(self, settings: Any) -> None:
-        self._settings = settings
+    def __init__(self) -> None:
         self.folder = cache_folder("orders")
 
-    def load(self, ids: list[int]) -> Any:
+    def load(self, settings: Any, ids: list[int]) -> Any:
         """The value, or None if it is absent or damaged."""
-        key = json_digest([self._settings, ids])
+        key = json_digest([settings, ids])
         try:
             entry = json.loads((self.folder / f"{key}.json").read_bytes())
             return entry["value"] if entry["checksum"] == json_digest([key, entry["value"]]) else None
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
-    def save(self, ids: list[int], value: Any) -> None:
-        key = json_digest([self._settings, ids])
+    def save(self, settings: Any, ids: list[int], value: Any) -> None:
+        key = json_digest([settings, ids])
         # A cache that cannot be written costs time and nothing else.
         with contextlib.suppress(OSError), replacing(self.folder / f"{key}.json") as scratch:
             scratch.write_text(json.dumps({"checksum": json_digest([key, value]), "value": value}))

@@ -20,6 +20,11 @@ _GROUP, _GAP = 8, 8  # grouped: later passes re-score up to 8 candidates, at lea
 _LIFETIME, _REACH = 8, 6  # grouped: a score is stale after 8 maskings, or one within 6 positions
 
 
+def is_short(length: int) -> bool:
+    """Shorter than the paper's packets, and so held to the exact order where they are held to the lazy one."""
+    return length < 128
+
+
 @dataclass
 class _Search:
     """The greedy search between steps. `scores[i]` is position i's entropy, its log q and the step that scored it."""
@@ -32,6 +37,10 @@ class _Search:
         """The unmasked positions, least entropy first."""
         masked = set(self.ranking.positions)
         return sorted((i for i in range(len(self.scores)) if i not in masked), key=lambda i: self.scores[i][0])
+
+    def masked_since(self, position: int) -> list[int]:
+        """The positions that its score knows nothing of."""
+        return self.ranking.positions[self.scores[position][2] :]
 
     def rescore(self, prior: MaskedPrior, ids: Tensor, groups: list[list[int]]) -> Steps[None]:
         context = ids.clone()
@@ -55,19 +64,26 @@ class SequentialMasking(MaskingPolicy):
 
     `exact` scores every candidate again at every step. `lazy` scores again only the candidate on top, until the one
     on top is fresh. `grouped` also lets scores age a little, and scores distant candidates in one pass.
+
+    Both take it that masking never lowers an entropy. Next to a masked token it does: there BERT grows sure of a wrong
+    answer, often the masked word itself. The exact order takes such tokens early, and so stops sooner.
+
+    Args:
+        neighbours: With `grouped`, score a masked token's two neighbours again at once, as the exact order does.
+            By default, in packets of under 128 tokens.
     """
 
     needs = ("masked model",)
 
-    def __init__(self, scoring: Scoring = "grouped") -> None:
-        self.scoring = scoring
+    def __init__(self, scoring: Scoring = "grouped", neighbours: bool | None = None) -> None:
+        self.scoring, self._neighbours = scoring, neighbours
 
     def prepare(self, link: Link) -> None:
         super().prepare(link)
         self.scoring = "exact" if link.exact else self.scoring
         self._prior = prior = link.models.masked
         settings = [self.scoring, _FIRST_GAP, _GROUP, _GAP, _LIFETIME, _REACH, prior.revision, prior.precision]
-        self.cache = OrderCache([_CACHE_FORMAT, "sequential", *settings])
+        self._settings, self.cache = [_CACHE_FORMAT, "sequential", *settings], OrderCache()
 
     def provenance(self) -> dict[str, str]:
         return {"scoring": self.scoring, "precision": self._prior.precision}
@@ -76,8 +92,10 @@ class SequentialMasking(MaskingPolicy):
         return self._prior.run(self._rank(ids, enough) for ids, enough in packets)
 
     def _rank(self, ids: Tensor, enough: Enough) -> Steps[Ranking]:
-        key = ids.tolist()
-        if saved := self.cache.load(key):
+        wanted = is_short(len(ids)) if self._neighbours is None else self._neighbours
+        neighbours = wanted and self.scoring == "grouped"
+        key = self._settings + (["neighbours"] if neighbours else []), ids.tolist()
+        if saved := self.cache.load(*key):
             search = _Search(Ranking(**saved["ranking"]), saved["scores"], saved["passes"])
         else:
             search = _Search(Ranking(), [(0.0, 0.0, -1)] * len(ids))
@@ -86,32 +104,33 @@ class SequentialMasking(MaskingPolicy):
             if not search.passes:
                 gap = _FIRST_GAP if self.scoring == "grouped" else len(ids)
                 yield from search.rescore(self._prior, ids, spread(range(len(ids)), gap))
-            while groups := self._stale_groups(search):
+            while groups := self._stale_groups(search, neighbours):
                 yield from search.rescore(self._prior, ids, groups)
             search.mask(search.candidates()[0])
             if self.scoring == "exact":  # a step takes long enough to be worth keeping
-                self.cache.save(key, asdict(search))
+                self.cache.save(*key, asdict(search))
         if len(search.ranking.positions) > known:
-            self.cache.save(key, asdict(search))
+            self.cache.save(*key, asdict(search))
         return search.ranking
 
-    def _stale_groups(self, search: _Search) -> list[list[int]]:
+    def _stale_groups(self, search: _Search, neighbours: bool) -> list[list[int]]:
         """The passes to run before the candidate on top can be trusted; none if it can."""
         candidates = search.candidates()
 
         def stale(position: int) -> bool:
-            since = search.ranking.positions[search.scores[position][2] :]
+            since = search.masked_since(position)
             if self.scoring != "grouped":
                 return bool(since)
             return len(since) >= _LIFETIME or any(abs(other - position) <= _REACH for other in since)
 
         if self.scoring == "exact":
             return [[position] for position in sorted(candidates) if stale(position)]
-        if not stale(candidates[0]):
+        due = [i for i in candidates if neighbours and any(abs(other - i) == 1 for other in search.masked_since(i))]
+        if not due and not stale(candidates[0]):
             return []
-        group = candidates[:1]
+        group = (due or candidates)[:1]
         if self.scoring == "grouped":
-            for position in candidates[1:]:
+            for position in candidates:
                 if len(group) < _GROUP and all(abs(position - other) >= _GAP for other in group) and stale(position):
                     group.append(position)
         return [group]
@@ -129,7 +148,8 @@ class ParallelMasking(MaskingPolicy):
         super().prepare(link)
         self.scoring = "grouped" if self.scoring == "grouped" and not link.exact else "exact"
         self._prior = prior = link.models.masked
-        self.cache = OrderCache([_CACHE_FORMAT, "parallel", self.scoring, _FIRST_GAP, prior.revision, prior.precision])
+        self._settings = [_CACHE_FORMAT, "parallel", self.scoring, _FIRST_GAP, prior.revision, prior.precision]
+        self.cache = OrderCache()
 
     def provenance(self) -> dict[str, str]:
         return {"scoring": self.scoring, "precision": self._prior.precision}
@@ -137,8 +157,8 @@ class ParallelMasking(MaskingPolicy):
     def order(self, ids: Tensor) -> list[int]:
         groups = spread(range(len(ids)), _FIRST_GAP if self.scoring == "grouped" else len(ids))
         self.order_passes = len(groups)
-        if (order := self.cache.load(ids.tolist())) is None:
+        if (order := self.cache.load(self._settings, ids.tolist())) is None:
             search = _Search(Ranking(), [(0.0, 0.0, -1)] * len(ids))
             self._prior.run([search.rescore(self._prior, ids, groups)])
-            self.cache.save(ids.tolist(), order := search.candidates())
+            self.cache.save(self._settings, ids.tolist(), order := search.candidates())
         return order

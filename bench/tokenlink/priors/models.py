@@ -1,7 +1,7 @@
 """The language models of a run, each loaded when first asked for and shared by all schemes."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -33,6 +33,10 @@ class Models:
     counted: CorpusDataModule | None = None
     revisions: dict[str, str] = field(default_factory=dict)
     _shared: dict[Hashable, Any] = field(default_factory=dict)
+
+    def unloaded(self) -> "Models":
+        """The same models, to be loaded and let go of apart from these. Both note their `revisions` in one place."""
+        return replace(self, _shared={})
 
     def shared(self, key: Hashable, make: Callable[[], Shared]) -> Shared:
         """`make()`, called once a run for each `key`."""

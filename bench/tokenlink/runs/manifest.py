@@ -4,6 +4,7 @@ from typing import Any
 
 from tokenlink.runs.config import RunConfig, SchemeEntry
 from tokenlink.runs.store import CONFIG, MANIFEST, PACKETS, RunFolder
+from tokenlink.runs.upgrades import upgrade
 from tokenlink_data.errors import InputError
 
 _REMEDY = "choose another --out"
@@ -30,7 +31,7 @@ def check_setting(folder: RunFolder, setting: dict[str, Any]) -> dict[str, Any]:
         return {"setting": setting, "schemes": {}, "model_revisions": {}}
     if difference := first_difference(manifest["setting"], setting):
         raise InputError(f"{folder.path} holds a run with {difference}; {_REMEDY}")
-    return manifest
+    return upgrade(manifest)
 
 
 def extend(folder: RunFolder, manifest: dict[str, Any], schemes: dict[str, Any], revisions: dict[str, str]) -> None:

@@ -11,6 +11,7 @@ from tokenlink.metrics.intervals import Estimate
 from tokenlink.runs.manifest import first_difference
 from tokenlink.runs.store import KEY, SUMMARY, TRACE, RunFolder
 from tokenlink.runs.summary import estimate
+from tokenlink.runs.upgrades import upgrade
 from tokenlink_data.errors import InputError
 
 _SAME_SETTING = ("corpus", "split", "seed", "packet_length", "channel", "qam", "embedders")
@@ -117,7 +118,7 @@ def _finished(folder: RunFolder) -> tuple[dict[str, Any], pd.DataFrame]:
         raise InputError(
             f"the run in {folder.path} is unfinished; go on with `tokenlink run --config {folder.path}/config.yaml`"
         )
-    return summary, scores
+    return upgrade(summary), scores
 
 
 def _check_comparable(first: Run, folder: RunFolder, summary: dict[str, Any]) -> None:

@@ -11,18 +11,17 @@ import numpy as np
 from tokenlink.metrics.scoring import Scorer
 from tokenlink.phy.channel import draw_channel
 from tokenlink.priors import hub
-from tokenlink.runs import manifest, summary
+from tokenlink.runs import manifest, summary, upgrades
 from tokenlink.runs.batches import TrialData, Work, pending_trials
 from tokenlink.runs.config import RunConfig
 from tokenlink.runs.devices import interruptible, make_trainer
+from tokenlink.runs.lineup import Lineup
 from tokenlink.runs.locking import holding
 from tokenlink.runs.progress import ProgressBar
 from tokenlink.runs.recorder import Recorder
 from tokenlink.runs.setup import batch_size, open_link, open_vocabulary, warn_of_lost_text
 from tokenlink.runs.store import MANIFEST, SUMMARY, TRACE, RunFolder
 from tokenlink.runs.trace import stopping_trace
-from tokenlink.schemes.foreign import foreign_code
-from tokenlink.schemes.registry import build_scheme
 from tokenlink_data.cache import json_digest
 from tokenlink_data.datamodules import open_corpus
 
@@ -37,8 +36,7 @@ class Sweep:
     """Checks all that it can, and loads no weights, until `run`. `classes` stand for the scheme names that they key."""
 
     def __init__(self, config: RunConfig, classes: Mapping[str, Any] | None = None) -> None:
-        self._variants = config.variants()
-        self._built = {v.label: build_scheme(v.name, v.options, (classes or {}).get(v.name)) for v in self._variants}
+        self._lineup = Lineup(config.variants(), classes)
         self._recorder = Recorder()
         self._trainer = make_trainer(config, callbacks=[self._recorder], logger=False, enable_checkpointing=False)
         vocabulary = open_vocabulary(config)
@@ -56,6 +54,11 @@ class Sweep:
         }
         name = f"{config.corpus}-{json_digest(self._setting)[:8]}"
         self.folder = RunFolder(config.out or Path("runs") / name)
+        # Another node may not see the folder. There the manifest refuses what cannot be continued.
+        if self._trainer.num_nodes == 1 and (held := self.folder.read_json(MANIFEST)):
+            variants = [upgrades.continued(variant, upgrades.upgrade(held)["schemes"]) for variant in config.variants()]
+            if variants != config.variants():
+                self._lineup = Lineup(variants, classes)
         paths = {"out": self.folder.path, "path": config.path, "counts_path": config.counts_path}
         self.config = config.model_copy(
             update={key: str(Path(path).expanduser().absolute()) for key, path in paths.items() if path}
@@ -69,12 +72,12 @@ class Sweep:
                 stack.enter_context(holding(self.folder.path))
                 held = manifest.check_setting(self.folder, self._setting)
                 self._warn()
-            self._load()
+            config, link = self.config, self._link
+            schemes = self._lineup.describe(link)
+            self._scorer = Scorer(link.vocabulary, config.embedder_models(), config.text_metrics, link.device)
             if first:
-                manifest.extend(
-                    self.folder, held, self._descriptions(), self._link.models.revisions | self._scorer.revisions
-                )
-                manifest.record_config(self.folder, self.config)
+                manifest.extend(self.folder, held, schemes, link.models.revisions | self._scorer.revisions)
+                manifest.record_config(self.folder, config)
                 self.folder.repair()
             self._predict()
             if first:
@@ -89,32 +92,12 @@ class Sweep:
             )
         warn_of_lost_text(self._packets, self._link.vocabulary)
 
-    def _load(self) -> None:
-        # Schemes that may refuse for want of weights go first, before the slower loads of the others.
-        for built in sorted(self._built.values(), key=lambda built: "masked model" in built.scheme.needs):
-            built.scheme.prepare(self._link)
-        config = self.config
-        self._scorer = Scorer(self._link.vocabulary, config.embedder_models(), config.text_metrics, self._link.device)
-
-    def _descriptions(self) -> dict[str, Any]:
-        return {
-            variant.label: {
-                "name": variant.name,
-                "model": self._setting["model"],
-                "options": (built := self._built[variant.label]).options,
-                "provenance": built.scheme.provenance() | foreign_code(built.scheme),
-                "transmitter_knows_channel": built.scheme.transmitter_knows_channel,
-                "family": variant.family,
-                "swept": variant.swept,
-            }
-            for variant in self._variants
-        }
-
     def _pending(self) -> dict[str, np.ndarray]:
+        labels = self._lineup.variants
         if not self._trainer.is_global_zero:
-            return {label: np.zeros((0, 0), dtype=bool) for label in self._built}
+            return {label: np.zeros((0, 0), dtype=bool) for label in labels}
         scores = self.folder.scores()
-        return {label: pending_trials(scores, label, len(self._packets), self.config.snr) for label in self._built}
+        return {label: pending_trials(scores, label, len(self._packets), self.config.snr) for label in labels}
 
     def _predict(self) -> None:
         trainer, recorder, pending = self._trainer, self._recorder, self._pending()
@@ -124,13 +107,17 @@ class Sweep:
         recorder.folder, recorder.scorer = self.folder, self._scorer
         with interruptible(), ProgressBar(total, total - due, shown=trainer.is_global_zero) as recorder.bar:
             for start in range(0, len(self._packets), _ROUND_PACKETS):
-                for label, built in self._built.items():
+                for label, table in pending.items():
                     recorder.label = label
                     recorder.bar.advance(0, label)
-                    work = Work(start, pending[label][start : start + _ROUND_PACKETS])
-                    step = batch_size(self.config, built.scheme, self._link.device)
-                    data = TrialData(self.config, self._packets, work, step)
-                    trainer.predict(built.scheme, datamodule=data, return_predictions=False)
+                    self._send(label, Work(start, table[start : start + _ROUND_PACKETS]))
+
+    def _send(self, label: str, work: Work) -> None:
+        if self._trainer.world_size == 1 and not work.pending.any():  # of several ranks, only the first could tell
+            return
+        scheme = self._lineup.prepared(label, self._link)
+        data = TrialData(self.config, self._packets, work, batch_size(self.config, scheme, self._link.device))
+        self._trainer.predict(scheme, datamodule=data, return_predictions=False)
 
     def _summarise(self) -> None:
         config, held = self.config, self.folder.read_json(MANIFEST) or {}
