@@ -14,8 +14,7 @@ from tokenlink.options import unknown
 from tokenlink.runs.config import DEFAULT_TARGET_SIM, RunConfig
 from tokenlink.runs.settings import Settings, yaml_value
 from tokenlink.training.config import TrainConfig
-from tokenlink_data.errors import InputError
-from tokenlink_data.files import printable
+from tokenlink_data.errors import InputError, legible
 
 _NOT_FOR_SEND = {
     "corpus",
@@ -47,7 +46,7 @@ class _OneLine(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
-        return f"tokenlink: {level}{printable(record.getMessage())}"
+        return f"tokenlink: {level}{legible(record.getMessage())}"
 
 
 def _truth(word: str) -> bool:

@@ -2,7 +2,6 @@
 
 import json as jsonlib
 import logging
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ from tokenlink.runs.config import DEFAULT_TARGET_SIM, RunConfig
 from tokenlink.runs.process import keep_freed_memory, quieten_libraries
 from tokenlink.training.config import TrainConfig
 from tokenlink_data.errors import InputError
+from tokenlink_data.message import read_message
 from tokenlink_data.source import Source
 
 if TYPE_CHECKING:
@@ -30,7 +30,6 @@ SPEED_SETTINGS = {
     "embedders",
     "schemes",
 }
-LONGEST_MESSAGE = 200_000
 
 
 def _start() -> None:
@@ -56,44 +55,13 @@ def run(config: str | None = None, **flags: Any) -> None:
 def send(text: list[str] | None = None, config: str | None = None, json: bool = False, **flags: Any) -> None:
     path = flags.pop("path", None)
     settings = RunConfig.resolve(config, flags if config else SEND_DEFAULTS | flags)
-    message = _message(text, Source("text", path, settings.column, settings.encoding))
+    message = read_message(text, Source("text", path, settings.column, settings.encoding))
     _start()
     from tokenlink.report.terminal import print_message
     from tokenlink.runs.message import send_text
 
     lines = send_text(message, settings.model_copy(update={"devices": 1, "trainer": {}}))
     print(jsonlib.dumps(lines, indent=1)) if json else print_message(lines)
-
-
-def _message(words: list[str] | None, source: Source) -> str:
-    from tokenlink_data.cleaning import tidy
-    from tokenlink_data.decoding import decode_bytes
-    from tokenlink_data.text import read_documents
-
-    too_long = InputError(
-        f"send takes at most {LONGEST_MESSAGE:,} characters; use `tokenlink run --corpus text --path FILE`"
-    )
-    if source.path is not None:
-        if words:
-            raise InputError("send was given both TEXT and --path; drop one")
-        source.check()
-        documents = read_documents(source)
-    elif words and words != ["-"]:
-        # Bytes that the locale could not decode come as surrogates, and get the rules for files.
-        documents = iter([decode_bytes(" ".join(words).encode(errors="surrogateescape"), "TEXT", source.encoding)])
-    elif sys.stdin is None or sys.stdin.isatty():
-        raise InputError('there is no text to send; try `tokenlink send "some words"`, --path FILE, or a pipe')
-    elif len(raw := sys.stdin.buffer.read(4 * LONGEST_MESSAGE + 5)) > 4 * LONGEST_MESSAGE + 4:
-        raise too_long
-    else:
-        documents = iter([decode_bytes(raw, "standard input", source.encoding)])
-    message = ""
-    for document in documents:
-        if len(message := f"{message} {tidy(document)}".strip()) > LONGEST_MESSAGE:
-            raise too_long
-    if not message:
-        raise InputError("the text is empty; give send at least one word")
-    return message
 
 
 def train(kind: str, config: str | None = None, **flags: Any) -> None:
@@ -113,7 +81,7 @@ def report(
     reference: str | None = None,
     target_sim: float = DEFAULT_TARGET_SIM,
     wandb: str = "disabled",
-    wandb_project: str = "tokenlink",
+    wandb_project: str = RunConfig.model_fields["wandb_project"].default,
 ) -> None:
     if not 0 < target_sim <= 1:
         raise InputError(f"--target-sim cannot be {target_sim}; give a SIM above 0 and at most 1")

@@ -4,8 +4,7 @@ import difflib
 from collections.abc import Mapping, Sequence
 
 from tokenlink_data.cleaning import tidy
-from tokenlink_data.errors import InputError
-from tokenlink_data.files import printable
+from tokenlink_data.errors import InputError, legible
 
 SAMPLE_ROWS = 200
 
@@ -57,4 +56,4 @@ def count_words(value: str) -> float:
 
 
 def _listed(names: Sequence[str]) -> str:
-    return ", ".join(f"'{printable(name[:40])}'" for name in names[:12]) + (", ..." if len(names) > 12 else "")
+    return ", ".join(f"'{legible(name[:40])}'" for name in names[:12]) + (", ..." if len(names) > 12 else "")

@@ -9,8 +9,7 @@ from lightning.pytorch import LightningDataModule
 from numpy.typing import NDArray
 from torch.utils.data import DataLoader
 
-from tokenlink_data.errors import InputError
-from tokenlink_data.files import printable
+from tokenlink_data.errors import InputError, legible
 from tokenlink_data.packets import Packet, Packets, check_length
 from tokenlink_data.readers import find_splits
 from tokenlink_data.sampling import sample_rows
@@ -141,7 +140,7 @@ class TextDataModule(CorpusDataModule):
 
     @property
     def description(self) -> str:
-        return f"text ({printable(self.source.location.resolve().name)})"
+        return f"text ({legible(self.source.location.resolve().name)})"
 
 
 _DATA_MODULES = {

@@ -1,6 +1,5 @@
 """Cached files that are built once, by one process, and built again if damaged."""
 
-import hashlib
 import json
 import zlib
 from collections.abc import Callable
@@ -9,7 +8,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from tokenlink_data.cache import cache_folder, replacing
+from tokenlink_data.cache import cache_folder, json_digest, replacing
 from tokenlink_data.errors import InputError
 
 Facts = dict[str, Any]
@@ -18,7 +17,7 @@ Facts = dict[str, Any]
 def derived_file(kind: str, key: object, build: Callable[[Path], Facts]) -> tuple[Path, Facts]:
     """The file that `build` writes, and the facts that it returns. `key` is JSON that covers all they depend on."""
     folder = cache_folder(kind)
-    path = folder / hashlib.sha256(json.dumps(key).encode()).hexdigest()[:32]
+    path = folder / json_digest(key)[:32]
     if (facts := _facts_if_intact(path)) is not None:
         return path, facts
     try:

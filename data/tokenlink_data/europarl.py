@@ -10,8 +10,8 @@ from pathlib import PurePosixPath
 from tokenlink_data import hub
 from tokenlink_data.cleaning import tidy
 from tokenlink_data.decoding import read_lines
-from tokenlink_data.errors import InputError
-from tokenlink_data.files import File, list_files, printable
+from tokenlink_data.errors import InputError, legible
+from tokenlink_data.files import File, list_files
 from tokenlink_data.source import Source
 from tokenlink_data.splits import SPLITS, Split, rows_of
 
@@ -114,7 +114,7 @@ def _files_in_language(source: Source) -> list[File]:
     files = list_files(source.location, wanted, f"europarl {source.language}")
     if not files:
         raise InputError(
-            f"{printable(str(source.path))} holds no Europarl files in the language {source.language!r} "
+            f"{legible(str(source.path))} holds no Europarl files in the language {source.language!r} "
             f"({source.language}/ep-YY-MM-DD.txt or europarl-v7.*.{source.language}); "
             "check --path and --language, or use --corpus text"
         )

@@ -17,7 +17,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from tokenlink_data.derived import Facts, derived_file
-from tokenlink_data.errors import InputError
+from tokenlink_data.errors import InputError, legible
 
 Wanted = Callable[[PurePosixPath], bool]
 
@@ -40,7 +40,7 @@ class File:
     member: zipfile.Path | None = None
 
     def __str__(self) -> str:
-        return printable(f"{self.member.at} in {self.path}" if self.member else str(self.path))
+        return legible(f"{self.member.at} in {self.path}" if self.member else str(self.path))
 
     @property
     def name(self) -> PurePosixPath:
@@ -75,11 +75,6 @@ class File:
                 return [self.name.name, hashlib.file_digest(stream, "sha256").hexdigest()]
 
 
-def printable(text: str) -> str:
-    """`text` made fit for a one-line message: control characters are spelled out."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-
-
 def plain_name(name: str) -> PurePosixPath:
     """A path in lower case, composed as on Linux and Windows, and without the suffix of its compression."""
     path = PurePosixPath(unicodedata.normalize("NFC", name).lower().replace("\\", "/"))
@@ -96,7 +91,7 @@ def list_files(path: Path, wanted: Wanted, selection: str) -> list[File]:
 
     `selection` names the rule `wanted` in the cache.
     """
-    with _reading(printable(str(path))):
+    with _reading(legible(str(path))):
         if path.is_dir():
             files = [File(found) for found in _walk(path) if wanted(File(found).name)]
         elif is_archive(path):
@@ -139,7 +134,7 @@ def _as_zip(path: Path, wanted: Wanted, selection: str) -> Path:
     def repack(target: Path) -> Facts:
         with zipfile.ZipFile(target, "w") as packed, File(path).open() as stream:
             for member in (archive := tarfile.TarFile(fileobj=stream)):
-                name = printable(member.name)
+                name = legible(member.name)
                 if member.isfile() and wanted(plain_name(name)) and (content := archive.extractfile(member)):
                     with packed.open(name, "w", force_zip64=True) as copy:
                         shutil.copyfileobj(content, copy)

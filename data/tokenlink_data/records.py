@@ -8,8 +8,8 @@ from typing import IO, Any
 
 from tokenlink_data.columns import SAMPLE_ROWS, choose_column, column_key
 from tokenlink_data.decoding import LONGEST_RECORD, open_text, record_lines
-from tokenlink_data.errors import InputError
-from tokenlink_data.files import File, printable
+from tokenlink_data.errors import InputError, legible
+from tokenlink_data.files import File
 
 logger = logging.getLogger(__name__)
 
@@ -65,7 +65,7 @@ def parquet_texts(file: File, column: str | None) -> Iterator[str]:
             for batch in table.iter_batches(rows, columns=outer, use_threads=False):
                 yield from (_fields(row).get(name, "") for row in batch.to_pylist())
         except (pa.ArrowException, UnicodeDecodeError) as error:
-            cause = printable(str(error).partition("\n")[0][:100])
+            cause = legible(str(error).partition("\n")[0][:100])
             raise InputError(f"{file} is not a readable Parquet file ({cause}); export or copy it again") from None
 
 

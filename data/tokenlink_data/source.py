@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tokenlink_data.decoding import codec_named
-from tokenlink_data.errors import InputError
-from tokenlink_data.files import printable
+from tokenlink_data.errors import InputError, legible
 
 CORPORA = ("sample", "europarl", "wikitext", "text")
 
@@ -63,7 +62,7 @@ class Source:
             codec_named(self.encoding)
 
     def _check_path(self) -> None:
-        location, name = self.location, printable(str(self.path))
+        location, name = self.location, legible(str(self.path))
         try:
             mode = location.stat().st_mode
         except (FileNotFoundError, NotADirectoryError, ValueError):

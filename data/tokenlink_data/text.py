@@ -5,15 +5,13 @@ from collections.abc import Iterator
 from pathlib import PurePosixPath
 
 from tokenlink_data.cleaning import tidy
-from tokenlink_data.decoding import cut_between_words, decode_bytes, read_lines
+from tokenlink_data.decoding import cut_between_words, read_lines
 from tokenlink_data.delimited import csv_texts
-from tokenlink_data.errors import InputError
-from tokenlink_data.files import File, list_files, printable
+from tokenlink_data.errors import InputError, legible
+from tokenlink_data.files import File, list_files
 from tokenlink_data.records import json_texts, parquet_texts
 from tokenlink_data.source import Source
 from tokenlink_data.splits import Split
-
-__all__ = ["decode_bytes", "read_documents", "text_splits"]
 
 logger = logging.getLogger(__name__)
 
@@ -48,7 +46,7 @@ def read_documents(source: Source, thorough: bool = True) -> Iterator[str]:
                 yield document
     if not found:
         where = f" in the column {source.column!r}" if source.column else ""
-        raise InputError(f"{printable(str(source.path))} is empty: it holds no text{where}; give --path some text")
+        raise InputError(f"{legible(str(source.path))} is empty: it holds no text{where}; give --path some text")
 
 
 def _files(source: Source) -> tuple[list[File], list[File]]:
@@ -59,7 +57,7 @@ def _files(source: Source) -> tuple[list[File], list[File]]:
     readable = [file for file in files if _is_text(file.name)]
     if not readable:
         raise InputError(
-            f"{printable(str(source.path))} holds no .txt, .md, .csv, .tsv, .jsonl or .parquet file; "
+            f"{legible(str(source.path))} holds no .txt, .md, .csv, .tsv, .jsonl or .parquet file; "
             "name the file itself with --path"
         )
     return readable, [file for file in files if not _is_text(file.name)]

@@ -9,8 +9,8 @@ from pathlib import PurePosixPath
 from tokenlink_data import hub
 from tokenlink_data.cleaning import tidy
 from tokenlink_data.decoding import read_lines
-from tokenlink_data.errors import InputError
-from tokenlink_data.files import File, list_files, printable
+from tokenlink_data.errors import InputError, legible
+from tokenlink_data.files import File, list_files
 from tokenlink_data.records import parquet_texts
 from tokenlink_data.source import Source
 from tokenlink_data.splits import SPLITS, Split
@@ -43,7 +43,7 @@ def wikitext_splits(source: Source) -> dict[str, Split]:
     files = list_files(source.location, lambda name: bool(_FILE.fullmatch(name.name)), "wikitext")
     if not files:
         raise InputError(
-            f"{printable(str(source.path))} holds no WikiText files (wiki.test.raw or wiki.test.tokens); "
+            f"{legible(str(source.path))} holds no WikiText files (wiki.test.raw or wiki.test.tokens); "
             "check --path, or use --corpus text"
         )
     if files == [File(source.location)]:

@@ -4,8 +4,29 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from tokenlink_data.vocabulary import Vocabulary
+
 _GELU_FLOOR = 0.17  # GELU never falls below −0.16997
 _SMOOTHING = 0.65
+
+# Model-written. It only shows the int8 layers which channels run large, which hardly depends on the text.
+_CALIBRATION_TEXT = (
+    "The harbour was rebuilt in 1872, after a storm had carried away most of the older wall. Trade recovered slowly, "
+    "and by the end of the century the town exported timber, salt and dried fish to ports on both sides of the sea. "
+    "Is that reason enough to spend public money on it today? I do not think so, and my group will vote against the "
+    "proposal (as it did last year). We should first ask the people who live there what they need: a school, a doctor, "
+    'or simply a better road. "Nobody has asked us," one of them wrote; it\'s hard to disagree.'
+)
+
+
+def calibration_packets(vocabulary: Vocabulary, length: int) -> Tensor:
+    """A text as the transmitter and the receiver may see it, masked lightly to heavily and garbled: [4, ≤ length]."""
+    generator = torch.Generator().manual_seed(0)
+    ids = torch.tensor(vocabulary.encode(_CALIBRATION_TEXT)[:length])
+    chance = torch.rand(len(ids), generator=generator)
+    garbage = torch.randint(vocabulary.size, ids.shape, generator=generator)
+    masked = [ids.masked_fill(chance < share, vocabulary.tokenizer.mask_token_id) for share in (0.12, 0.4, 0.75)]
+    return torch.stack([*masked, torch.where(chance > 0.6, garbage, masked[0])])
 
 
 class Int8Linear:

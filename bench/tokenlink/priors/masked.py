@@ -12,20 +12,10 @@ from torch import Tensor
 
 from tokenlink.priors import hub
 from tokenlink.priors.backbones import Backbone, BertBackbone, HookedBackbone
-from tokenlink.priors.packed import onednn_available
-from tokenlink_data.errors import InputError
+from tokenlink.priors.int8 import calibration_packets
 from tokenlink_data.vocabulary import Vocabulary
 
 Result = TypeVar("Result")
-
-# Model-written. It only shows the int8 layers which channels run large, which hardly depends on the text.
-_CALIBRATION_TEXT = (
-    "The harbour was rebuilt in 1872, after a storm had carried away most of the older wall. Trade recovered slowly, "
-    "and by the end of the century the town exported timber, salt and dried fish to ports on both sides of the sea. "
-    "Is that reason enough to spend public money on it today? I do not think so, and my group will vote against the "
-    "proposal (as it did last year). We should first ask the people who live there what they need: a school, a doctor, "
-    'or simply a better road. "Nobody has asked us," one of them wrote; it\'s hard to disagree.'
-)
 
 
 @dataclass(frozen=True)
@@ -42,20 +32,6 @@ class Query:
 
 Steps = Generator[Query, Tensor, Result]
 """One packet's algorithm: it yields a query, is sent the log-prior [n, V], and at last returns its result."""
-
-
-def resolve_precision(requested: str, model: str, device: torch.device) -> str:
-    """What `auto` means for this model and hardware."""
-    int8 = device.type == "cpu" and onednn_available() and BertBackbone.supports(hub.load_config(model))
-    if requested == "int8" and not int8:
-        raise InputError("--precision int8 needs an x86 processor and a BERT or RoBERTa model; use fp32")
-    if requested != "auto":
-        return requested
-    if device.type == "cuda":
-        return "bf16" if torch.cuda.is_bf16_supported(including_emulation=False) else "fp32"
-    if device.type == "cpu" and torch.cpu._is_avx512_bf16_supported():
-        return "bf16"
-    return "int8" if int8 else "fp32"
 
 
 class MaskedPrior:
@@ -79,17 +55,8 @@ class MaskedPrior:
             self._backbone = BertBackbone(model, int8=precision == "int8")
         if precision == "int8":
             length = model.config.max_position_embeddings - 4
-            sample = self._framed(self._calibration(vocabulary.encode(_CALIBRATION_TEXT)[:length]))
+            sample = self._framed(calibration_packets(vocabulary, length).to(device))
             self._backbone(sample, *torch.ones_like(sample).nonzero(as_tuple=True))
-
-    def _calibration(self, text: list[int]) -> Tensor:
-        """The text as the receiver and the transmitter may see it: clean, garbled, and masked lightly and heavily."""
-        generator = torch.Generator().manual_seed(0)
-        ids = torch.tensor(text)
-        chance = torch.rand(len(ids), generator=generator)
-        garbage = torch.randint(self.vocab_size, ids.shape, generator=generator)
-        masked = [ids.masked_fill(chance < share, self.mask_id) for share in (0.12, 0.4, 0.75)]
-        return torch.stack([*masked, torch.where(chance > 0.6, garbage, masked[0])])
 
     def leave_out(self, ids: Tensor, groups: Sequence[Sequence[int]]) -> Query:
         """One pass a group, with the group's positions masked together and read, group after group."""

@@ -9,8 +9,8 @@ from tokenlink.link import Link
 from tokenlink.phy.qam import Modem
 from tokenlink.phy.tokens import TokenCode
 from tokenlink.priors import hub
-from tokenlink.priors.masked import resolve_precision
 from tokenlink.priors.models import Models
+from tokenlink.priors.precision import resolve_precision
 from tokenlink.runs.config import RunConfig
 from tokenlink.schemes.base import Scheme
 from tokenlink_data.datamodules import CorpusDataModule, open_corpus

@@ -12,7 +12,8 @@ import transformers
 from tokenlink.priors import hub
 from tokenlink.priors.backbones import BertBackbone
 from tokenlink.priors.masked import Query, spread
-from tokenlink.priors.packed import PackedLinear, onednn_available
+from tokenlink.priors.packed import PackedLinear
+from tokenlink.priors.precision import has_int8
 from tokenlink.speed import runtimes
 from tokenlink.speed.clock import fastest, timed
 from tokenlink.speed.workload import Workload
@@ -75,7 +76,7 @@ def _contenders(
     own = link.models.precision
     dtype = torch.bfloat16 if own == "bf16" else torch.float32
     on_cpu = link.device.type == "cpu"
-    int8 = ["int8"] if on_cpu and onednn_available() and BertBackbone.supports(model.config) else []
+    int8 = ["int8"] if has_int8(link.models.name, link.device) else []
     for precision in dict.fromkeys([own, "fp32", *int8]):
         prior = replace(link.models, precision=precision, batch_tokens=ids.numel()).masked
         run = partial(prior.log_prior, Query(ids[:, 1:-1], rows.cpu(), columns.cpu() - 1))

@@ -1,6 +1,5 @@
 """`tokenlink train`: fit a learner, keep its best and last checkpoints, and publish the best."""
 
-import json
 import logging
 from contextlib import ExitStack
 from importlib.metadata import entry_points
@@ -8,18 +7,19 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from lightning import Callback, LightningModule, Trainer
+from lightning import Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint
 
 from tokenlink.options import unknown
 from tokenlink.priors import hub
+from tokenlink.priors.precision import has_bf16
 from tokenlink.runs import tracking
 from tokenlink.runs.devices import interruptible, make_trainer
 from tokenlink.runs.locking import holding
-from tokenlink.runs.progress import ProgressBar
 from tokenlink.runs.store import RunFolder
 from tokenlink.training.batches import TrainingData
 from tokenlink.training.config import TrainConfig
+from tokenlink.training.journal import Journal
 from tokenlink.training.learner import Learner
 from tokenlink.training.weights import publish, read_weights
 from tokenlink_data.datamodules import open_corpus
@@ -48,7 +48,7 @@ def train(kind: str, config: TrainConfig) -> Path | None:
         gradient_clip_val=1.0,
         num_sanity_val_steps=0,
         log_every_n_steps=max(1, min(50, config.validate_every // 10)),
-        callbacks=[_Journal(folder / "validation.jsonl"), best, last],
+        callbacks=[Journal(folder / "validation.jsonl"), best, last],
         logger=False,
     )
     with interruptible(), ExitStack() as stack:
@@ -80,9 +80,8 @@ def train(kind: str, config: TrainConfig) -> Path | None:
 
 
 def _mixed_precision(config: TrainConfig) -> str:
-    if torch.cuda.is_available() and config.trainer.get("accelerator") != "cpu":
-        return "bf16-mixed" if torch.cuda.is_bf16_supported(including_emulation=False) else "16-mixed"
-    return "bf16-mixed" if torch.cpu._is_avx512_bf16_supported() else "32-true"
+    on_gpu = torch.cuda.is_available() and config.trainer.get("accelerator") != "cpu"
+    return "bf16-mixed" if has_bf16(torch.device("cuda" if on_gpu else "cpu")) else "16-mixed" if on_gpu else "32-true"
 
 
 def _claim(folder: Path, config: TrainConfig, kind: str, circumstances: dict[str, Any]) -> None:
@@ -122,31 +121,3 @@ def _attach_wandb(trainer: Trainer, stack: ExitStack, folder: Path, config: Trai
             log.warning("W&B did not finish (%s); the weights are safe", error)
 
     stack.callback(finish)
-
-
-class _Journal(Callback):
-    """Shows progress, and appends each validation's figures to a file."""
-
-    def __init__(self, file: Path) -> None:
-        self._file = file
-        self._stack = ExitStack()
-
-    def on_train_start(self, trainer: Trainer, _module: LightningModule) -> None:
-        self._step = trainer.global_step
-        self._bar = self._stack.enter_context(ProgressBar(trainer.max_steps, self._step, trainer.is_global_zero))
-
-    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
-        self._bar.advance(trainer.global_step - self._step, f"loss {trainer.callback_metrics['train/loss']:.3f}, step")
-        self._step = trainer.global_step
-
-    def on_validation_end(self, trainer: Trainer, _module: LightningModule) -> None:
-        if trainer.is_global_zero:
-            figures = {key: float(value) for key, value in trainer.callback_metrics.items() if key.startswith("val/")}
-            with self._file.open("a", encoding="utf-8") as stream:
-                print(json.dumps({"step": trainer.global_step, **figures}), file=stream)
-            log.info("step %d: %s", trainer.global_step, ", ".join(f"{k} {v:.4f}" for k, v in figures.items()))
-
-    def on_train_end(self, *_: Any) -> None:
-        self._stack.close()
-
-    on_exception = on_train_end  # type: ignore[assignment]
