@@ -10,7 +10,7 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 _ORDER, _BETA = 6, 2
-_CODE_POINTS = 0x110000
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def token_error_rate(sent: Sequence[int], received: Sequence[int], aligned: bool) -> float:
@@ -31,12 +31,17 @@ def chrf(sent: str, received: str) -> float:
     if sent == received:
         return 1.0
     sent, received = (text.strip().replace(" ", "") for text in (sent, received))
-    letters = np.frombuffer((sent + received).encode("utf-32-le", "surrogatepass"), np.uint32).astype(np.int64)
+    letters = np.frombuffer((sent + received).encode("utf-32-le", "surrogatepass"), np.uint32).astype(np.uint64)
     grams, total = np.zeros_like(letters), 0.0
     for back in range(min(_ORDER, len(sent), len(received))):
-        # Number the distinct grams of this order, each a gram of the last order and one more letter.
-        kinds, grams = np.unique(grams[: len(letters) - back] * _CODE_POINTS + letters[back:], return_inverse=True)
-        wanted, found = grams[: len(sent) - back], grams[len(sent) :]
-        matches = np.minimum(*(np.bincount(own, minlength=len(kinds)) for own in (wanted, found))).sum()
-        total += (1 + _BETA**2) * matches / (_BETA**2 * len(wanted) + len(found))
+        # A gram is one of the last order and one more letter. Its 64-bit hash stands for it.
+        grams = grams[: len(letters) - back] * _MIXER + letters[back:]
+        wanted, found = np.sort(grams[: len(sent) - back]), np.sort(grams[len(sent) :])
+        total += (1 + _BETA**2) * _in_common(wanted, found) / (_BETA**2 * len(wanted) + len(found))
     return total / _ORDER
+
+
+def _in_common(wanted: np.ndarray, found: np.ndarray) -> int:
+    """Of two sorted multisets. The k-th copy of a value is matched if the other has at least k."""
+    earlier_copies = np.arange(len(wanted)) - wanted.searchsorted(wanted)
+    return int(np.count_nonzero(found.searchsorted(wanted) + earlier_copies < found.searchsorted(wanted, "right")))
