@@ -22,7 +22,7 @@ def test_fixed_point_is_close_to_the_float_model(tiny):
     fixed = FixedPointGpt2(model, torch.arange(model.config.vocab_size), torch.device("cpu"))
     frequencies = fixed.frequencies(fixed(IDS, []))
     found = (frequencies / frequencies.sum(dim=-1, keepdim=True)).float()
-    torch.testing.assert_close(found, model(IDS).logits.softmax(dim=-1), atol=1e-6, rtol=0.02)
+    torch.testing.assert_close(found, stock(tiny)(IDS).logits.softmax(dim=-1), atol=1e-6, rtol=0.02)
 
 
 def test_fixed_point_gives_the_same_bits_a_token_at_a_time(tiny):

@@ -17,21 +17,23 @@ _EXP_STEPS, _EXP_REACH = 1024, 24
 
 
 def _snap(values: Tensor, grid: float = _ACTIVATION) -> Tensor:
-    return (values.detach().double() * grid).round_().mul_(1 / grid)
+    return values.detach().to(torch.float64, copy=True).mul_(grid).round_().mul_(1 / grid)
 
 
 class FixedPointGpt2:
-    """`outputs` are the token ids whose probabilities are wanted."""
+    """`outputs` are the token ids whose probabilities are wanted. The model is left without its weights."""
 
     def __init__(self, model: Any, outputs: Tensor, device: torch.device) -> None:
         config = model.config
         self.window: int = config.n_positions
         self._heads, self._epsilon, self._device = config.n_head, config.layer_norm_epsilon, device
         self._layers = [f"h.{number}" for number in range(config.n_layer)]
-        weights = model.transformer.state_dict()
-        self._tokens = weights.pop("wte.weight").to(device, copy=True)
-        self._weights = {name: _snap(weight, _WEIGHT).to(device) for name, weight in weights.items()}
         self._head = _snap(model.lm_head.weight[outputs], _WEIGHT).to(device)
+        # Copies can be let go of one by one as they are widened, which a mapped file cannot.
+        weights = {name: weight.clone() for name, weight in model.transformer.state_dict().items()}
+        model.to("meta")
+        self._tokens = weights.pop("wte.weight").to(device)
+        self._weights = {name: _snap(weights.pop(name), _WEIGHT).to(device) for name in list(weights)}
         reach = int(_GELU_REACH * _ACTIVATION)
         points = torch.arange(-reach, reach + 1, dtype=torch.float64) / _ACTIVATION
         self._gelu_table = _snap(torch.nn.functional.gelu(points, approximate="tanh")).to(device)

@@ -47,3 +47,7 @@ def pack_linears(model: nn.Module) -> None:
             if isinstance(layer, nn.Linear | Conv1D) and _packable(layer.weight):
                 weight = layer.weight if isinstance(layer, nn.Linear) else layer.weight.T.contiguous()
                 setattr(parent, name, PackedLinear(weight, layer.bias))
+    if any(isinstance(layer, PackedLinear) for layer in model.modules()):
+        # While one tensor lies in the mapped file that it was loaded from, all that was read of it stays in memory.
+        for parameter in model.parameters():
+            parameter.data = parameter.data.clone()

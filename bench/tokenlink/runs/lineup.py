@@ -46,6 +46,7 @@ class Lineup:
         if label not in self._ready:
             self._built[label].scheme.prepare(link)
             self._ready.add(label)
+            return_freed_memory()
         return self._built[label].scheme
 
     def _unload(self) -> None:

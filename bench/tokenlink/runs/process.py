@@ -35,6 +35,6 @@ def keep_freed_memory() -> None:
 
 
 def return_freed_memory() -> None:
-    """After a model is let go of. glibc would keep the gaps that it leaves, which the next model may not fit."""
+    """After a model is loaded or let go of. glibc would keep the gaps that this leaves, which little else fits."""
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).malloc_trim(0)

@@ -46,8 +46,10 @@ class Weights:
         return f"{card.recipe} training, {origin}, {card.steps:,} steps on {card.corpus} ({file_hash(self.file)[:8]})"
 
     def load_into(self, network: nn.Module) -> None:
+        """For inference in fp32. The network takes these tensors, so that memory does not hold the weights twice."""
         try:
-            network.load_state_dict(self.tensors, strict=True)
+            network.load_state_dict(self.tensors, strict=True, assign=True)
+            network.float()
         except RuntimeError:
             raise _refusal(self.card.kind, f"{self.file} does not hold the weights that it describes") from None
 
