@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from layout import SIM, by_snr, gaps, means, shown
+from layout import SIM, by_snr, gaps, means, shown, table
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.report import paper, wording
 from tokenlink.runs.results import Results
 
+NEARLY = 0.02
 CLOSE_TO_TABLE = 0.05
 
 
@@ -43,7 +44,7 @@ def lead(results: Results, scheme: str, rivals: Sequence[str], figure: str = SIM
     return [verdict([gap for own in margins.values() for gap in own]), *cells]
 
 
-def claims(first: Results, seven: dict[str, Results]) -> str:
+def claims(first: Results, seven: dict[str, Results], policies: Results, iterations: Results) -> str:
     def rows() -> Iterator[list[str]]:
         for rule, scheme in (("average", "proposed"), ("instantaneous", "instantaneous")):
             for figure, name in ((SIM, "SIM"), ("mask_ratio", "r")):
@@ -57,8 +58,27 @@ def claims(first: Results, seven: dict[str, Results]) -> str:
             for figure in results.sims:
                 claim = f"`proposed` leads the seven: {corpus}, {wording.embedder_name(figure.removeprefix('sim_'))}"
                 yield [claim, *lead(results, "proposed", rivals, figure)]
+        sequential, *others = fixed = [label for label in policies.schemes if label != "proposed"]
+        yield ["Sequential masking leads at r = 0.3", *lead(policies, sequential, others)]
+        yield ["`proposed` leads those three", *lead(policies, "proposed", fixed)]
+        cost = gaps(iterations, "proposed", "maximum iteration")
+        yield [f"Iteration control keeps SIM to within {NEARLY}", within(cost, NEARLY), *shown(cost, signed=True)]
+        updates = iterations.table("updates_per_token")["proposed"].unstack("snr_db")
+        falls = [iterations.estimate((-updates.diff(axis=1))[[snr_db]].stack()) for snr_db in iterations.snrs[1:]]
+        counts = shown(means(iterations, "proposed", "updates_per_token"))
+        yield ["Its updates per token fall as SNR rises", verdict([fall for fall in falls if fall]), *counts]
 
     return by_snr(first, ["claim", "verdict"], rows())
+
+
+def best_ratios(results: Results) -> str:
+    rows = []
+    ratios = {s["swept"]["ratio"]: label for label, s in results.schemes.items() if s["family"] == "sequential"}
+    for place, (snr_db, claimed) in enumerate(zip(results.snrs, (0.5, 0.3), strict=True)):
+        margins = {r: gaps(results, ratios[claimed], label)[place] for r, label in ratios.items() if r != claimed}
+        cells = [wording.interval(margins[r], signed=True) if r in margins else "" for r in ratios]
+        rows.append([f"r = {claimed} is best at {snr_db:g} dB", verdict(list(margins.values())), *cells])
+    return table(["claim", "verdict", *(f"over r = {r}" for r in ratios)], rows)
 
 
 def gains(seven: dict[str, Results]) -> str:

@@ -36,7 +36,8 @@ class Manual:
         self.first = view("europarl", ["proposed", "instantaneous"], scratch)
         self.seven = {corpus: of(name, "schemes") for corpus, name in CORPORA.items()}
         self.boards = {corpus: of(name, "leaderboard") for corpus, name in CORPORA.items()}
-        self.stopping = of("stopping", "stopping")
+        self.policies, self.ratios = of("europarl", "policies"), of("europarl", "ratios")
+        self.iterations, self.stopping = of("wikitext", "iterations"), of("stopping", "stopping")
         self.awgn = view("awgn", ["ml", "ar", "ar (trained)"], scratch)
         self.lazy = view("fidelity", ["proposed", "lazy order"], scratch)
         self.long, self.short = of("fidelity", "fidelity"), of("fidelity-short", "fidelity-short")
@@ -46,6 +47,10 @@ class Manual:
     def figures(self) -> Iterator[tuple[str, bytes]]:
         wanted = {
             "headline": (self.headline, SIM),
+            "policies": (self.policies, SIM),
+            "ratios": (self.ratios, "sweep_ratio"),
+            "iterations": (self.iterations, SIM),
+            "updates": (self.iterations, "updates_per_token"),
             "stopping": (self.stopping, "stopping"),
         }
         for corpus, results in self.seven.items():
@@ -58,7 +63,8 @@ class Manual:
         speed = json.loads((HERE / "speed.json").read_text())["parts"]
         return {
             "table-one": claims.table_one(self.first),
-            "claims": claims.claims(self.first, self.seven),
+            "claims": claims.claims(self.first, self.seven, self.policies, self.iterations),
+            "best-ratios": claims.best_ratios(self.ratios),
             "gains": claims.gains(self.seven),
             **{f"leaderboard-{CORPORA[corpus]}": _standings(results) for corpus, results in self.boards.items()},
             "adaptive": self._own("adaptive", "proposed"),
