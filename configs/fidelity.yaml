@@ -9,4 +9,5 @@ schemes:
   - proposed
   - {name: proposed, label: lazy order, options: {scoring: lazy}}
   - {name: proposed, label: reference, options: {scoring: lazy, gap: null}}
+  - {name: proposed, label: with neighbours, options: {neighbours: true}}
 out: runs/fidelity

@@ -14,6 +14,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import claims
+import fidelity
 from archive import HERE, keep, labels_of, view
 from layout import SIM, by_snr, gaps, means, shown, table
 from tokenlink.report import wording
@@ -39,8 +40,7 @@ class Manual:
         self.policies, self.ratios = of("europarl", "policies"), of("europarl", "ratios")
         self.iterations, self.stopping = of("wikitext", "iterations"), of("stopping", "stopping")
         self.awgn = view("awgn", ["ml", "ar", "ar (trained)"], scratch)
-        self.lazy = view("fidelity", ["proposed", "lazy order"], scratch)
-        self.long, self.short = of("fidelity", "fidelity"), of("fidelity-short", "fidelity-short")
+        self._scratch = scratch
         headline = ["adaptive", "rx-soft", "proposed", "rx-only", "huffman-ldpc", "ml"]
         self.headline = view("europarl", headline, scratch)
 
@@ -74,7 +74,7 @@ class Manual:
             "sent-mask": self._paired([("proposed + sent mask", "proposed")]),
             "trained": self._paired([("e2e", "ml"), ("ar (trained)", "ar")]),
             "awgn": by_snr(self.awgn, ["SIM"], ([f"`{s}`", *shown(means(self.awgn, s))] for s in self.awgn.schemes)),
-            "fidelity": self._fidelity(),
+            **fidelity.tables(self._scratch),
             **{
                 f"speed-{part}": table(list(rows[0]), ([spelled(value) for value in row.values()] for row in rows))
                 for part, rows in speed.items()
@@ -106,23 +106,6 @@ class Manual:
             rows.append([corpus, *(f"{(sims[scheme] - sims[reference])[b].mean():+z.3f} ({b.sum()})" for b in bands)])
         inner = [f"{low} to {high}" for low, high in pairwise(edges[1:-1])]
         return table(["instantaneous SNR, dB", f"below {edges[1]}", *inner, f"from {edges[-2]}"], rows)
-
-    def _fidelity(self) -> str:
-        rows = []
-        for what, results, scheme, reference in (
-            ("grouped masking, against the lazy order", self.lazy, "proposed", "lazy order"),
-            ("grouped detection, against leave-one-out", self.long, "lazy order", "reference"),
-            ("both", self.long, "proposed", "reference"),
-            ("grouped masking, against the exact order", self.short, "proposed", "exact order"),
-            ("both", self.short, "proposed", "reference"),
-        ):
-            size = f"{results.runs[0].summary['packets']} × {results.setting['packet_length']}"
-            for figure, name in ((SIM, "SIM"), ("mask_ratio", "r"))[: 1 if scheme == "lazy order" else 2]:
-                overall = results.difference(scheme, reference, figure)
-                assert overall is not None
-                cells = shown([overall, *gaps(results, scheme, reference, figure)], signed=True)
-                rows.append([what, size, name, *cells])
-        return by_snr(self.long, ["approximation", "packets × T", "figure", "all SNRs"], rows)
 
 
 def _standings(results: Results) -> str:
