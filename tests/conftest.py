@@ -1,8 +1,10 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import hypothesis
@@ -139,7 +141,9 @@ def command(tmp_path):
     def start(*words, launcher=(), **arguments):
         line = [sys.executable, *map(str, launcher), "-m", "tokenlink", *map(str, words)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        started.append(subprocess.Popen(line, cwd=tmp_path, **pipes | arguments))
+        # A suite that runs in the background ignores Ctrl-C, and a child would inherit that.
+        heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        started.append(subprocess.Popen(line, cwd=tmp_path, preexec_fn=heed, **pipes | arguments))
         return started[-1]
 
     yield start

@@ -1,6 +1,7 @@
 """Reading back what the real W&B client wrote offline."""
 
 import json
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -19,7 +20,7 @@ def _payloads(data):
         size, kind = int.from_bytes(data[position + 4 : position + 6], "little"), data[position + 6]
         payload += data[position + _HEADER : position + _HEADER + size]
         position += _HEADER + size
-        if kind in (1, 4):
+        if kind in (1, 4) and position <= len(data):
             yield payload
             payload = b""
 
@@ -47,6 +48,14 @@ class OfflineRun:
 
 
 def offline_runs(folder):
+    """W&B's own process may write a file some time after `finish` has returned, so wait for each run's last record."""
+    deadline = time.monotonic() + 30
+    while not all(run.finished for run in _read(folder)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    return _read(folder)
+
+
+def _read(folder):
     runs = []
     for file in Path(folder).glob("wandb/offline-run-*/*.wandb"):
         runs.append(run := OfflineRun(file.parent))

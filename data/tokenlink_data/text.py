@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from pathlib import PurePosixPath
 
 from tokenlink_data.cleaning import tidy
-from tokenlink_data.decoding import cut_between_words, read_lines
+from tokenlink_data.decoding import cut_between_words, decode_bytes, read_lines
 from tokenlink_data.delimited import csv_texts
 from tokenlink_data.errors import InputError, legible
 from tokenlink_data.files import File, list_files
 from tokenlink_data.records import json_texts, parquet_texts
 from tokenlink_data.source import Source
 from tokenlink_data.splits import Split
+
+__all__ = ["decode_bytes", "read_documents", "text_splits"]
 
 logger = logging.getLogger(__name__)
 
