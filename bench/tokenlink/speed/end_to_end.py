@@ -1,5 +1,6 @@
 """`proposed` from a cold cache, against the literal algorithm."""
 
+import math
 from typing import Any
 
 from tokenlink.speed.clock import timed
@@ -7,15 +8,17 @@ from tokenlink.speed.literal import Literal, literal_passes
 from tokenlink.speed.workload import Workload
 
 _SHORT_PACKET = 24
+_TURNS = 3
 
 
 def end_to_end(workload: Workload) -> list[dict[str, Any]]:
     """The literal side is an estimate, passes × seconds a pass. A real run on a short packet checks it."""
     literal, scheme, packets = Literal(workload.link), workload.prepared("proposed", {}), workload.packets()
-    # Timed before and after ours, and given the better.
-    before = literal.seconds_a_pass(packets[0].ids)
-    outcomes, seconds = workload.send(scheme, packets)
-    seconds_a_pass = min(before, literal.seconds_a_pass(packets[0].ids))
+    # The sides take turns and each is given its best, so that a machine whose speed drifts treats them alike.
+    seconds_a_pass, seconds = literal.seconds_a_pass(packets[0].ids), math.inf
+    for _ in range(_TURNS):
+        outcomes, taken = workload.send(scheme, packets)
+        seconds, seconds_a_pass = min(seconds, taken), min(seconds_a_pass, literal.seconds_a_pass(packets[0].ids))
     passes, sim_seconds = literal_passes(outcomes), workload.sim_seconds(outcomes)
 
     (short,) = workload.packets(min(_SHORT_PACKET, workload.config.packet_length), count=1)
