@@ -11,6 +11,7 @@ from tokenlink.runs.process import return_freed_memory
 from tokenlink.schemes.base import Scheme
 from tokenlink.schemes.foreign import foreign_code
 from tokenlink.schemes.registry import Built, build_scheme
+from tokenlink_data.errors import InputError
 
 _MASKED = "masked model"
 
@@ -30,6 +31,7 @@ class Lineup:
         if len(set(self._turns.values()) - {None}) < 2:
             self._turns = dict.fromkeys(self._turns)
         self._ready: set[str] = set()
+        self._provenance: dict[str, dict[str, str]] = {}
         self._current: tuple[tuple[str, ...], Link] | None = None
 
     def _build(self, label: str) -> Built:
@@ -44,7 +46,9 @@ class Lineup:
                 self._current = turn, replace(link, models=link.models.unloaded())
             link = self._current[1]
         if label not in self._ready:
-            self._built[label].scheme.prepare(link)
+            (scheme := self._built[label].scheme).prepare(link)
+            if self._provenance.setdefault(label, provenance := scheme.provenance()) != provenance:
+                raise InputError(f"the weights or counts of {label!r} changed during the run; name fixed ones")
             self._ready.add(label)
             return_freed_memory()
         return self._built[label].scheme
@@ -60,16 +64,15 @@ class Lineup:
 
     def describe(self, link: Link) -> dict[str, dict[str, Any]]:
         """Each scheme as a manifest has it. All are prepared for that, so any refusal comes before the first packet."""
-        provenance = {}
         # Schemes that may refuse for want of weights go first, before the slower loads of the others.
         for label in sorted(self.variants, key=lambda label: _MASKED in self._built[label].scheme.needs):
-            provenance[label] = self.prepared(label, link).provenance()
+            self.prepared(label, link)
         return {
             label: {
                 "name": variant.name,
                 "model": link.models.name,
                 "options": self._built[label].options,
-                "provenance": provenance[label] | foreign_code(self._built[label].scheme),
+                "provenance": self._provenance[label] | foreign_code(self._built[label].scheme),
                 "transmitter_knows_channel": self._built[label].scheme.transmitter_knows_channel,
                 "family": variant.family,
                 "swept": variant.swept,
