@@ -9,7 +9,6 @@ from tokenlink.runs.config import DEFAULT_TARGET_SIM, RunConfig
 from tokenlink.runs.process import keep_freed_memory, quieten_libraries
 from tokenlink.training.config import TrainConfig
 from tokenlink_data.errors import InputError
-from tokenlink_data.message import read_message
 from tokenlink_data.source import Source
 
 if TYPE_CHECKING:
@@ -53,6 +52,8 @@ def run(config: str | None = None, **flags: Any) -> None:
 
 
 def send(text: list[str] | None = None, config: str | None = None, json: bool = False, **flags: Any) -> None:
+    from tokenlink_data.message import read_message
+
     path = flags.pop("path", None)
     settings = RunConfig.resolve(config, flags if config else SEND_DEFAULTS | flags)
     message = read_message(text, Source("text", path, settings.column, settings.encoding))

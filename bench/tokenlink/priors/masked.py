@@ -55,7 +55,7 @@ class MaskedPrior:
             self._backbone = BertBackbone(model, int8=precision == "int8")
         if precision == "int8":
             length = model.config.max_position_embeddings - 4
-            sample = self._framed(calibration_packets(vocabulary, length).to(device))
+            sample = self._framed(calibration_packets(vocabulary, length))
             self._backbone(sample, *torch.ones_like(sample).nonzero(as_tuple=True))
 
     def leave_out(self, ids: Tensor, groups: Sequence[Sequence[int]]) -> Query:

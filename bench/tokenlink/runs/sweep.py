@@ -56,8 +56,8 @@ class Sweep:
         self.folder = RunFolder(config.out or Path("runs") / name)
         # Another node may not see the folder. There the manifest refuses what cannot be continued.
         if self._trainer.num_nodes == 1 and (held := self.folder.read_json(MANIFEST)):
-            variants = [upgrades.continued(variant, upgrades.upgrade(held)["schemes"]) for variant in config.variants()]
-            if variants != config.variants():
+            asked, schemes = config.variants(), upgrades.upgrade(held)["schemes"]
+            if (variants := [upgrades.continued(variant, schemes) for variant in asked]) != asked:
                 self._lineup = Lineup(variants, classes)
         paths = {"out": self.folder.path, "path": config.path, "counts_path": config.counts_path}
         self.config = config.model_copy(

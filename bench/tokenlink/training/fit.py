@@ -80,8 +80,9 @@ def train(kind: str, config: TrainConfig) -> Path | None:
 
 
 def _mixed_precision(config: TrainConfig) -> str:
-    on_gpu = torch.cuda.is_available() and config.trainer.get("accelerator") != "cpu"
-    return "bf16-mixed" if has_bf16(torch.device("cuda" if on_gpu else "cpu")) else "16-mixed" if on_gpu else "32-true"
+    if torch.cuda.is_available() and config.trainer.get("accelerator") != "cpu":
+        return "bf16-mixed" if has_bf16(torch.device("cuda")) else "16-mixed"
+    return "bf16-mixed" if has_bf16(torch.device("cpu")) else "32-true"
 
 
 def _claim(folder: Path, config: TrainConfig, kind: str, circumstances: dict[str, Any]) -> None:
