@@ -13,11 +13,12 @@ import torch
 
 import tiny_models
 from tokenlink.cli import main
-from tokenlink.runs.config import RunConfig, SchemeEntry
-from tokenlink.runs.process import quieten_libraries
-from tokenlink.runs.setup import open_link, open_vocabulary
+from tokenlink.config.entries import SchemeEntry
+from tokenlink.config.run import RunConfig
 from tokenlink.schemes.registry import build_scheme
 from tokenlink.schemes.signals import Trial
+from tokenlink.sweep.process import quieten_libraries
+from tokenlink.sweep.setup import open_link, open_vocabulary
 from tokenlink_data.datamodules import open_corpus
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

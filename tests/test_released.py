@@ -5,12 +5,12 @@ from pathlib import Path
 
 import tokenlink
 import tokenlink_data
-from tokenlink.cli import _parser
+from tokenlink.cli.entry import build_parser
+from tokenlink.config.run import RunConfig
+from tokenlink.config.training import TrainConfig
 from tokenlink.phy.qam import Modem
 from tokenlink.phy.tokens import TokenCode
-from tokenlink.runs.config import RunConfig
 from tokenlink.schemes.registry import catalogue
-from tokenlink.training.config import TrainConfig
 
 RELEASED = Path(__file__).with_name("released.txt")
 
@@ -30,7 +30,7 @@ def offered():
     # The manual hands these out as `link.code` and `link.code.modem`.
     for method in (TokenCode.modulate, TokenCode.log_likelihood, Modem.modulate, Modem.llr):
         yield f"{method.__qualname__} {signature(method)}"
-    for command, parser in _parser()[1].items():
+    for command, parser in build_parser()[1].items():
         yield from (f"flag {command} {flag}" for flag in parser._option_string_actions)
     for config in (RunConfig, TrainConfig):
         yield from (f"key {config.__name__} {key}" for key in config.model_fields)

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from tokenlink.link import Link
 from tokenlink.masking.policy import MaskingPolicy
-from tokenlink.priors import hub
+from tokenlink.networks import hub
 from tokenlink.schemes.composed import Recipe
 from tokenlink_data.errors import InputError
 

@@ -6,8 +6,8 @@ from typing import Annotated
 import torch
 from pydantic import Field
 
+from tokenlink.channels.draws import ChannelState
 from tokenlink.link import Link
-from tokenlink.phy.channel import ChannelState
 from tokenlink.phy.ldpc import MIN_INFO_BITS, MIN_RATE, LdpcCode
 from tokenlink.phy.power import PowerShare
 from tokenlink.schemes.base import Scheme

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tokenlink.api import run
+    from tokenlink.channels.draws import ChannelState
     from tokenlink.conformance import check_scheme
     from tokenlink.detection.detector import Detection, Detector
     from tokenlink.link import Link
     from tokenlink.masking.policy import MaskingPolicy
     from tokenlink.metrics.sim import Sim
-    from tokenlink.phy.channel import ChannelState
     from tokenlink.phy.tokens import Evidence
     from tokenlink.schemes.base import Scheme
     from tokenlink.schemes.signals import Observation, Reception, Transmission

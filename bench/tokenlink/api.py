@@ -10,14 +10,14 @@ from typing import Any
 
 import pandas as pd
 
+from tokenlink.config.run import RunConfig
 from tokenlink.report.build import write_report
-from tokenlink.runs import tracking
-from tokenlink.runs.config import RunConfig
-from tokenlink.runs.process import quieten_libraries
-from tokenlink.runs.results import Results
-from tokenlink.runs.store import RunFolder
-from tokenlink.runs.sweep import Sweep
-from tokenlink.runs.upload import upload
+from tokenlink.results.merged import Results
+from tokenlink.results.store import RunFolder
+from tokenlink.sweep.process import quieten_libraries
+from tokenlink.sweep.run import Sweep
+from tokenlink.tracking import session
+from tokenlink.tracking.upload import upload
 from tokenlink_data.errors import InputError
 
 
@@ -53,7 +53,7 @@ def run_sweep(sweep: Sweep, show: Callable[[Results, Path], None] | None = None)
             page = write_report(results, folder.path)
         if show:
             show(results, page)
-        upload(results, tracking.resolve_mode(config.wandb), config.wandb_project)
+        upload(results, session.resolve_mode(config.wandb), config.wandb_project)
 
     return sweep.run(publish)
 

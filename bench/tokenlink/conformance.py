@@ -6,11 +6,11 @@ from typing import Any
 
 import torch
 
-from tokenlink.runs.config import RunConfig
-from tokenlink.runs.setup import open_link, open_vocabulary
+from tokenlink.config.run import RunConfig
 from tokenlink.schemes.base import Scheme, carry
 from tokenlink.schemes.registry import build_scheme
 from tokenlink.schemes.signals import Outcome, Trial
+from tokenlink.sweep.setup import open_link, open_vocabulary
 from tokenlink_data.datamodules import open_corpus
 from tokenlink_data.errors import InputError
 from tokenlink_data.packets import Packet

@@ -9,12 +9,12 @@ from lightning.pytorch import LightningDataModule
 from numpy.typing import NDArray
 from torch.utils.data import DataLoader
 
+from tokenlink_data.corpora.readers import find_splits
+from tokenlink_data.corpora.splits import SPLITS
 from tokenlink_data.errors import InputError, legible
 from tokenlink_data.packets import Packet, Packets, check_length
-from tokenlink_data.readers import find_splits
 from tokenlink_data.sampling import sample_rows
 from tokenlink_data.source import Source
-from tokenlink_data.splits import SPLITS
 from tokenlink_data.store import StoredText
 from tokenlink_data.tokens import Windows, map_tokens, token_file
 from tokenlink_data.vocabulary import Vocabulary

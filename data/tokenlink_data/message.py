@@ -2,11 +2,11 @@
 
 import sys
 
-from tokenlink_data.cleaning import tidy
-from tokenlink_data.decoding import decode_bytes
+from tokenlink_data.corpora.text import read_documents
 from tokenlink_data.errors import InputError
+from tokenlink_data.files.cleaning import tidy
+from tokenlink_data.files.decoding import decode_bytes
 from tokenlink_data.source import Source
-from tokenlink_data.text import read_documents
 
 LONGEST_MESSAGE = 200_000
 

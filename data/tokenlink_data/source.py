@@ -1,19 +1,19 @@
 """Which text to read."""
 
 import difflib
-import os
 import stat
 from dataclasses import dataclass
-from pathlib import Path
 
-from tokenlink_data.decoding import codec_named
+from tokenlink_data.corpora.origin import Origin
+from tokenlink_data.corpora.readers import check_content
 from tokenlink_data.errors import InputError, legible
+from tokenlink_data.files.decoding import codec_named
 
 CORPORA = ("sample", "europarl", "wikitext", "text")
 
 
 @dataclass(frozen=True)
-class Source:
+class Source(Origin):
     """A corpus and where to find it.
 
     Args:
@@ -24,27 +24,11 @@ class Source:
         language: The side of Europarl to read, such as en or fr.
     """
 
-    corpus: str = "sample"
-    path: str | None = None
-    column: str | None = None
-    encoding: str | None = None
-    language: str = "en"
-
-    @property
-    def location(self) -> Path:
-        """`path`, with `~` expanded."""
-        if not self.path:
-            raise InputError(f"--corpus {self.corpus} was given no text to read; name a file or folder with --path")
-        return Path(os.path.expanduser(self.path))  # noqa: PTH111 (Path.expanduser raises on "~$notes.txt")
-
     def check(self) -> None:
         """Raise InputError for any mistake that shows without reading more than the start of a file."""
         self._check_options()
         if self.path is not None or self.corpus == "text":
             self._check_path()
-        # The readers take a Source, so they cannot be imported above.
-        from tokenlink_data.readers import check_content
-
         check_content(self)
 
     def _check_options(self) -> None:

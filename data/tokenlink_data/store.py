@@ -12,11 +12,15 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from tokenlink_data.corpora.splits import Split
 from tokenlink_data.derived import Facts, derived_file
-from tokenlink_data.splits import Split
 
 # Changing this changes which packets a seed draws from a large split.
 BLOCK_CHARACTERS = 16_384
+
+# Names the rules by which text is read and cleaned. Change it with them, so that text that was cleaned by other rules
+# is never served. Any new value will do; this one is what the caches of format 1 hold.
+_RULES = "1e03cd59fb8b987dddf86cd8a3ab75880a2a234e3670da56b7d2965e2511e502"
 
 _SCHEMA = pa.schema([("text", pa.string())])
 
@@ -25,7 +29,7 @@ class StoredText:
     """A split's documents, joined by spaces and cut into blocks that can be tokenised one at a time."""
 
     def __init__(self, split: Split, settings: object) -> None:
-        key = [_rules_hash(), settings, split.identity()]
+        key = [_RULES, settings, split.identity()]
         self._path, facts = derived_file("text", key, lambda path: _write(path, cut_blocks(split.documents())))
         self.fingerprint: str = facts["fingerprint"]
         self.block_bytes: NDArray[np.int64] = np.array(facts["block_bytes"], dtype=np.int64)
@@ -71,9 +75,3 @@ def _write(path: Path, blocks: Iterator[str]) -> Facts:
                 digest.update(block)
                 block_bytes.append(len(block))
     return {"fingerprint": digest.hexdigest()[:16], "block_bytes": block_bytes}
-
-
-def _rules_hash() -> str:
-    """A hash of this package's code, so that text cleaned by another version is never served."""
-    modules = sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(module.read_bytes() for module in modules)).hexdigest()

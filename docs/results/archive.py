@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from tokenlink.runs import store, summary
-from tokenlink.runs.config import RunConfig
-from tokenlink.runs.results import Results
+from tokenlink.config.run import RunConfig
+from tokenlink.results import store, summary
+from tokenlink.results.merged import Results
 
 HERE = Path(__file__).parent
 SCORES = "scores.csv"

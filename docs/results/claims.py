@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from layout import SIM, by_snr, gaps, means, shown, table
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.report import paper, wording
-from tokenlink.runs.results import Results
+from tokenlink.results.merged import Results
 
 NEARLY = 0.02
 CLOSE_TO_TABLE = 0.05

@@ -20,8 +20,8 @@ from layout import SIM, by_snr, gaps, means, shown, table
 from tokenlink.report import wording
 from tokenlink.report.charts import Charts
 from tokenlink.report.drawing import draw
-from tokenlink.runs.leaderboard import leaderboard
-from tokenlink.runs.results import Results
+from tokenlink.results.leaderboard import leaderboard
+from tokenlink.results.merged import Results
 from tokenlink.speed.benchmark import spelled
 
 PAGES = [HERE.parents[1] / "README.md", *sorted(HERE.parent.glob("*.md"))]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.report import wording
-from tokenlink.runs.results import Results
+from tokenlink.results.merged import Results
 
 SIM = "sim_minilm"
 

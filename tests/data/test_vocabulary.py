@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tokenlink.priors.hub import load_vocabulary
+from tokenlink.networks.hub import load_vocabulary
 
 
 def test_text_that_spells_a_special_token_is_text(wordpiece, byte_pairs):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tokenlink.training.config import TrainConfig
+from tokenlink.config.training import TrainConfig
 from tokenlink.training.weights import Card
 
 STORED = Path(__file__).parent / "1"

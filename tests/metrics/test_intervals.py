@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tokenlink.channels.draws import fading_quantile
 from tokenlink.metrics.intervals import independent_estimate, outage_probability, stratified_estimate
-from tokenlink.phy.channel import fading_quantile
 
 
 def test_without_fading_it_is_students_interval():

@@ -7,8 +7,8 @@ from torchmetrics.functional.text import chrf_score, word_error_rate
 
 from tokenlink import Sim
 from tokenlink.metrics import text
+from tokenlink.metrics.embedder import Embedder
 from tokenlink.metrics.marks import received_kinds
-from tokenlink.priors.embedder import Embedder
 
 CPU = torch.device("cpu")
 sentences = st.lists(st.text("abé,", min_size=1, max_size=5), min_size=1, max_size=12).map(" ".join)

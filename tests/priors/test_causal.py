@@ -1,7 +1,7 @@
 import torch
 import transformers
 
-from tokenlink.priors.fixed_point import FixedPointGpt2
+from tokenlink.networks.fixed_point import FixedPointGpt2
 
 
 def stock(tiny):

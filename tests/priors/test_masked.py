@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from naive import Paper
+from tokenlink.networks.packed import onednn_available, pack_linears
 from tokenlink.priors.masked import Query, spread
-from tokenlink.priors.packed import onednn_available, pack_linears
 
 
 @pytest.mark.parametrize("batch_tokens", [1, 50, 10_000])

@@ -5,9 +5,9 @@ import random
 
 import pytest
 
-from tokenlink.phy.channel import fading_quantile
-from tokenlink.runs import store, summary
-from tokenlink.runs.results import Results
+from tokenlink.channels.draws import fading_quantile
+from tokenlink.results import store, summary
+from tokenlink.results.merged import Results
 
 MODEL = "google-bert/bert-base-uncased"
 PROPOSED = {"masking": "sequential", "detector": "iterative", "stopping": "average", "ratio": None, "send_mask": False}

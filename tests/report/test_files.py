@@ -8,8 +8,8 @@ import pytest
 from tokenlink.report.build import write_report
 from tokenlink.report.charts import Charts
 from tokenlink.report.terminal import print_results
-from tokenlink.runs.leaderboard import SnrNeeded, leaderboard, snr_needed
-from tokenlink.runs.results import Results
+from tokenlink.results.leaderboard import SnrNeeded, leaderboard, snr_needed
+from tokenlink.results.merged import Results
 from tokenlink_data.errors import InputError
 
 

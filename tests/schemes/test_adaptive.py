@@ -11,7 +11,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tokenlink.phy.channel import draw_channel
+from tokenlink.channels.draws import draw_channel
 from tokenlink.schemes.adaptive.arithmetic import Decoder, cell, cumulative, encode
 from tokenlink.schemes.adaptive.plan import make_plan
 from tokenlink.schemes.signals import Observation
@@ -93,8 +93,8 @@ def test_a_block_that_fails_its_crc_invents_no_text(made, adaptive):
 
 DECODER = """
 import json, sys, torch
-from tokenlink.runs.config import RunConfig
-from tokenlink.runs.setup import open_link, open_vocabulary
+from tokenlink.config.run import RunConfig
+from tokenlink.sweep.setup import open_link, open_vocabulary
 from tokenlink.schemes.adaptive.scheme import Adaptive
 from tokenlink_data.datamodules import open_corpus
 torch.set_num_threads(2)

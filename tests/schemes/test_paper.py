@@ -6,7 +6,7 @@ import pytest
 
 from naive import Paper
 from tokenlink import Packet
-from tokenlink.phy.channel import draw_channel
+from tokenlink.channels.draws import draw_channel
 
 
 def assert_as_the_paper(bench, paper, spelled, snrs, rule, eta, rounds=5):

@@ -7,9 +7,9 @@ import torch.nn.functional as F
 import transformers
 from torch import Tensor
 
-from tokenlink.priors import hub
+from tokenlink.config.training import TrainConfig
+from tokenlink.networks import hub
 from tokenlink.priors.spelling import spellings
-from tokenlink.training.config import TrainConfig
 from tokenlink.training.learner import Learner
 from tokenlink_data.errors import InputError
 from tokenlink_data.vocabulary import Vocabulary

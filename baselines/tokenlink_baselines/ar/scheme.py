@@ -8,10 +8,10 @@ import transformers
 from pydantic import Field
 from torch import Tensor
 
+from tokenlink.channels.draws import ChannelState
 from tokenlink.link import Link
+from tokenlink.networks import hub
 from tokenlink.phy.bits import from_bits, to_bits
-from tokenlink.phy.channel import ChannelState
-from tokenlink.priors import hub
 from tokenlink.priors.causal import CausalPrior
 from tokenlink.schemes.base import Scheme
 from tokenlink.schemes.signals import Observation, Reception, Transmission

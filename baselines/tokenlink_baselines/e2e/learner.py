@@ -7,12 +7,12 @@ import torch.nn.functional as F
 import transformers
 from torch import Tensor
 
+from tokenlink.config.training import TrainConfig
+from tokenlink.metrics.embedder import Embedder
 from tokenlink.metrics.sim import Sim
+from tokenlink.networks import hub
 from tokenlink.phy.qam import Modem
 from tokenlink.phy.tokens import TokenCode
-from tokenlink.priors import hub
-from tokenlink.priors.embedder import Embedder
-from tokenlink.training.config import TrainConfig
 from tokenlink.training.learner import Learner
 from tokenlink_baselines.e2e.network import Corrector
 from tokenlink_data.vocabulary import Vocabulary

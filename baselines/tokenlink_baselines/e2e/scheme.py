@@ -9,8 +9,8 @@ import transformers
 
 from tokenlink.detection.detector import Detection, Detector
 from tokenlink.link import Link
+from tokenlink.networks.packed import pack_linears
 from tokenlink.phy.tokens import Evidence
-from tokenlink.priors.packed import pack_linears
 from tokenlink.schemes.composed import Recipe
 from tokenlink.training.weights import find_weights
 from tokenlink_baselines.e2e.network import Corrector

@@ -6,9 +6,9 @@ from typing import Any
 import torch
 
 from tokenlink.metrics import text
+from tokenlink.metrics.embedder import Embedder
 from tokenlink.metrics.marks import Tokens, received_kinds
 from tokenlink.metrics.sim import Sim
-from tokenlink.priors.embedder import Embedder
 from tokenlink.schemes.signals import Outcome
 from tokenlink_data.vocabulary import Vocabulary
 

@@ -1,1 +1,1 @@
-"""Masked, causal and unigram priors: the only code that runs a language model."""
+"""p(token | context): masked models, causal models and counts."""

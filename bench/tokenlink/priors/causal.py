@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from tokenlink.priors.packed import pack_linears
+from tokenlink.networks.packed import pack_linears
 from tokenlink_data.vocabulary import Vocabulary
 
 

@@ -10,9 +10,9 @@ import torch
 import transformers
 from torch import Tensor
 
-from tokenlink.priors import hub
-from tokenlink.priors.backbones import Backbone, BertBackbone, HookedBackbone
-from tokenlink.priors.int8 import calibration_packets
+from tokenlink.networks import hub
+from tokenlink.networks.backbones import Backbone, BertBackbone, HookedBackbone
+from tokenlink.networks.int8 import calibration_packets
 from tokenlink_data.vocabulary import Vocabulary
 
 Result = TypeVar("Result")

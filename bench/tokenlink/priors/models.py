@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import torch
 import transformers
 
-from tokenlink.priors import hub
+from tokenlink.networks import hub
 from tokenlink.priors.bigram import Bigram, pair_counts
 from tokenlink.priors.causal import CausalPrior
 from tokenlink.priors.masked import MaskedPrior

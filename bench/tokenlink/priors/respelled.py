@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 import torch
 
-from tokenlink.priors.fixed_point import FixedPointGpt2
+from tokenlink.networks.fixed_point import FixedPointGpt2
 from tokenlink.priors.spelling import spellings
 from tokenlink_data.vocabulary import Vocabulary
 

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
+from tokenlink.config.run import DEFAULT_TARGET_SIM
 from tokenlink.report import export, tables
 from tokenlink.report.charts import Charts
 from tokenlink.report.drawing import draw
 from tokenlink.report.files import publish
 from tokenlink.report.page import render_page
-from tokenlink.runs.config import DEFAULT_TARGET_SIM
-from tokenlink.runs.leaderboard import leaderboard
-from tokenlink.runs.results import Results
+from tokenlink.results.leaderboard import leaderboard
+from tokenlink.results.merged import Results
 
 PAGE = "report.html"
 

@@ -10,8 +10,8 @@ from typing import Any, Literal
 from tokenlink.report import paper, wording
 from tokenlink.report.styles import Style, assign_styles
 from tokenlink.report.sweeps import SweptOption, is_number, swept_options
-from tokenlink.runs.leaderboard import Leaderboard
-from tokenlink.runs.results import Results
+from tokenlink.results.leaderboard import Leaderboard
+from tokenlink.results.merged import Results
 
 Stroke = Literal["solid", "dashed", "points", "level", "upright"]
 """Joined points, hollow points alone, or a line across the panel at `y[0]` or up it at `x[0]`."""

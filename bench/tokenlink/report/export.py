@@ -8,7 +8,7 @@ from typing import Any
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.report.printable import printable
 from tokenlink.report.tables import Column, Table
-from tokenlink.runs.leaderboard import SnrNeeded
+from tokenlink.results.leaderboard import SnrNeeded
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
 # With the signs by which GitHub starts mathematics, emoji, mentions and links.

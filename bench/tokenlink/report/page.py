@@ -14,8 +14,8 @@ from tokenlink.report.printable import printable
 from tokenlink.report.styles import Style
 from tokenlink.report.tables import Table
 from tokenlink.report.viewer import viewer_data
-from tokenlink.runs.leaderboard import Leaderboard
-from tokenlink.runs.results import Results
+from tokenlink.results.leaderboard import Leaderboard
+from tokenlink.results.merged import Results
 
 
 def render_page(

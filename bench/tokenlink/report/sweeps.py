@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tokenlink.report import wording
-from tokenlink.runs.results import Results
+from tokenlink.results.merged import Results
 
 
 @dataclass(frozen=True)

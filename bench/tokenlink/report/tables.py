@@ -9,8 +9,8 @@ import pandas as pd
 
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.report import wording
-from tokenlink.runs.leaderboard import Leaderboard
-from tokenlink.runs.results import Results
+from tokenlink.results.leaderboard import Leaderboard
+from tokenlink.results.merged import Results
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from tokenlink.config.run import DEFAULT_TARGET_SIM
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.metrics.marks import Mark
 from tokenlink.report import tables, wording
 from tokenlink.report.screen import Screen, Strip
-from tokenlink.runs.config import DEFAULT_TARGET_SIM
-from tokenlink.runs.leaderboard import leaderboard
-from tokenlink.runs.results import Results
+from tokenlink.results.leaderboard import leaderboard
+from tokenlink.results.merged import Results
 
 # Doubled, since single brackets are common in received text: [MASK], [unused12].
 _MARKS = {

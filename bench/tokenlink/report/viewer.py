@@ -6,8 +6,8 @@ from typing import Any
 
 from tokenlink.report import tables
 from tokenlink.report.printable import printable
-from tokenlink.runs.leaderboard import Leaderboard
-from tokenlink.runs.results import Results
+from tokenlink.results.leaderboard import Leaderboard
+from tokenlink.results.merged import Results
 
 MOST_PACKETS = 16
 MOST_BYTES = 3_000_000

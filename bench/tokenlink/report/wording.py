@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from tokenlink.metrics.intervals import Estimate
-from tokenlink.runs.leaderboard import Leaderboard, SnrNeeded
-from tokenlink.runs.results import Results
+from tokenlink.results.leaderboard import Leaderboard, SnrNeeded
+from tokenlink.results.merged import Results
 
 MISSING = "–"
 

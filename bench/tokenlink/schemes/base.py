@@ -6,9 +6,10 @@ from typing import Any, final
 import torch
 from lightning import LightningModule
 
+from tokenlink.channels.draws import ChannelState
 from tokenlink.link import Link
-from tokenlink.phy.channel import ChannelState, draw_channel
 from tokenlink.phy.power import energy
+from tokenlink.schemes.crossing import Crossing
 from tokenlink.schemes.signals import Observation, Outcome, Reception, Transmission, Trial
 from tokenlink_data.errors import InputError
 from tokenlink_data.packets import Packet
@@ -68,35 +69,30 @@ def carry(trials: Sequence[Trial], transmitter: Scheme, receiver: Scheme) -> lis
     """Transmit, check the budget, apply the channel, receive."""
     if not trials:
         return []
-    link = transmitter.link
-    draws = [draw_channel(t.channel, t.seed, t.packet.index, link.channel_uses(len(t.packet.ids))) for t in trials]
-    # The transmitter gets copies of the states, so that nothing it does to them reaches the channel or the receiver.
-    known = [
-        draw.state(trial.snr_db, link.device) if transmitter.transmitter_knows_channel else None
-        for trial, draw in zip(trials, draws, strict=True)
-    ]
+    crossings = [Crossing(trial, transmitter.link) for trial in trials]
+    known = [crossing.transmitter_state() if transmitter.transmitter_knows_channel else None for crossing in crossings]
     transmissions = transmitter.transmit_batch([trial.packet for trial in trials], known)
     observations = []
-    for trial, draw, sent in zip(trials, draws, transmissions, strict=True):
-        _check_transmission(sent, len(draw.noise), type(transmitter).__name__)
-        state = draw.state(trial.snr_db, link.device)
-        y = draw.apply(sent.symbols.to(link.device), state)
-        observations.append(Observation(y, state, len(trial.packet.ids), sent.side.to(link.device, copy=True)))
+    for crossing, sent in zip(crossings, transmissions, strict=True):
+        _check_transmission(sent, crossing, type(transmitter).__name__)
+        observations.append(crossing.deliver(sent))
     receptions = receiver.receive_batch(observations)
     return [
-        Outcome(trial, draw.instant_snr_db(trial.snr_db), sent, _checked_reception(received, receiver))
-        for trial, draw, sent, received in zip(trials, draws, transmissions, receptions, strict=True)
+        Outcome(trial, crossing.instant_snr_db, sent, _checked_reception(received, receiver))
+        for trial, crossing, sent, received in zip(trials, crossings, transmissions, receptions, strict=True)
     ]
 
 
-def _check_transmission(sent: Transmission, budget: int, scheme: str) -> None:
+def _check_transmission(sent: Transmission, crossing: Crossing, scheme: str) -> None:
     if not isinstance(sent, Transmission) or not isinstance(sent.symbols, torch.Tensor) or sent.symbols.ndim != 1:
         raise InputError(f"{scheme}.transmit must return a Transmission whose symbols are a flat tensor")
     if not isinstance(sent.side, torch.Tensor) or sent.side.dtype != torch.bool or sent.side.ndim != 1:
         raise InputError(f"{scheme} must give its side information as a flat tensor of booleans, which can be counted")
-    if len(sent.symbols) > budget:
+    uses = crossing.most_symbols
+    budget = crossing.most_energy
+    if len(sent.symbols) > uses:
         raise InputError(
-            f"{scheme} sent {len(sent.symbols)} symbols where the packet has {budget} channel uses; send fewer"
+            f"{scheme} sent {len(sent.symbols)} symbols where the packet has {uses} channel uses; send fewer"
         )
     spent = energy(sent.symbols.to(torch.complex64))
     if not spent <= budget * (1 + _ROUNDING):

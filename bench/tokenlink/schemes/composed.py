@@ -8,11 +8,11 @@ import torch
 from pydantic import Field
 
 from tokenlink import options
+from tokenlink.channels.draws import ChannelState
 from tokenlink.detection.detector import Detector, MlDetector
 from tokenlink.link import Link, Part
 from tokenlink.masking.policy import MaskingPolicy, Ranking
 from tokenlink.masking.stopping import ChannelRule, FixedRatio, StoppingRule
-from tokenlink.phy.channel import ChannelState
 from tokenlink.schemes.base import Scheme
 from tokenlink.schemes.framing import InPlace
 from tokenlink.schemes.mask_header import WithHeader

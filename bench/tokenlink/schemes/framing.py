@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
+from tokenlink.channels.draws import ChannelState
 from tokenlink.link import Link
-from tokenlink.phy.channel import ChannelState
 from tokenlink.phy.power import PowerShare
 from tokenlink.phy.tokens import Evidence
 from tokenlink.schemes.signals import Observation

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from tokenlink.channels.draws import ChannelState
 from tokenlink.link import Link
-from tokenlink.phy.channel import ChannelState
 from tokenlink.phy.ldpc import MIN_INFO_BITS, LdpcCode
 from tokenlink.phy.qam import Modem
 from tokenlink.phy.rates import required_snr

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from tokenlink.phy.channel import ChannelState
+from tokenlink.channels.draws import ChannelState
 from tokenlink_data.packets import Packet
 
 

@@ -4,11 +4,11 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
+from tokenlink.config.run import RunConfig
 from tokenlink.options import unknown
 from tokenlink.report.screen import Screen, Strip
 from tokenlink.report.wording import MISSING
-from tokenlink.runs import summary
-from tokenlink.runs.config import RunConfig
+from tokenlink.results import summary
 from tokenlink.speed.each_scheme import costs, growth
 from tokenlink.speed.end_to_end import end_to_end
 from tokenlink.speed.one_pass import one_pass

@@ -6,12 +6,13 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import entry_points
 from typing import Any
 
-from tokenlink.priors import hub
-from tokenlink.runs.config import RunConfig, Variant
-from tokenlink.runs.process import keep_freed_memory, quieten_libraries
+from tokenlink.config.entries import Variant
+from tokenlink.config.run import RunConfig
+from tokenlink.networks import hub
 from tokenlink.schemes.registry import GROUP
 from tokenlink.speed.clock import PeakMemory
 from tokenlink.speed.workload import Workload
+from tokenlink.sweep.process import keep_freed_memory, quieten_libraries
 from tokenlink_data.errors import InputError
 
 log = logging.getLogger(__name__)

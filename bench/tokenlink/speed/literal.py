@@ -7,12 +7,12 @@ import torch
 import transformers
 from torch import Tensor
 
+from tokenlink.channels.draws import draw_channel
 from tokenlink.link import Link
 from tokenlink.masking.policy import Ranking
 from tokenlink.masking.stopping import ChannelRule
-from tokenlink.phy.channel import draw_channel
+from tokenlink.networks import hub
 from tokenlink.phy.tokens import Evidence
-from tokenlink.priors import hub
 from tokenlink.priors.masked import entropy_bits
 from tokenlink.schemes.framing import InPlace
 from tokenlink.schemes.signals import Observation, Outcome, Trial

@@ -9,11 +9,11 @@ from typing import Any
 import torch
 import transformers
 
-from tokenlink.priors import hub
-from tokenlink.priors.backbones import BertBackbone
+from tokenlink.networks import hub
+from tokenlink.networks.backbones import BertBackbone
+from tokenlink.networks.packed import PackedLinear
+from tokenlink.networks.precision import has_int8
 from tokenlink.priors.masked import Query, spread
-from tokenlink.priors.packed import PackedLinear
-from tokenlink.priors.precision import has_int8
 from tokenlink.speed import runtimes
 from tokenlink.speed.clock import fastest, timed
 from tokenlink.speed.workload import Workload

@@ -10,7 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from tokenlink.priors.backbones import HookedBackbone
+from tokenlink.networks.backbones import HookedBackbone
 
 Inputs = tuple[Tensor, Tensor, Tensor]
 """Framed ids [passes, length], and the rows and columns to read."""

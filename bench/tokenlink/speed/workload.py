@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from tokenlink.config.run import RunConfig
 from tokenlink.masking.entropy import ParallelMasking, SequentialMasking
 from tokenlink.metrics.scoring import Scorer
-from tokenlink.runs.config import RunConfig
-from tokenlink.runs.devices import make_trainer
-from tokenlink.runs.setup import batch_size, open_link, open_vocabulary
 from tokenlink.schemes.base import Scheme
 from tokenlink.schemes.registry import build_scheme
 from tokenlink.schemes.signals import Outcome, Trial
 from tokenlink.speed.clock import timed
+from tokenlink.sweep.devices import make_trainer
+from tokenlink.sweep.setup import batch_size, open_link, open_vocabulary
 from tokenlink_data.datamodules import open_corpus
 from tokenlink_data.packets import Packet
 

@@ -8,7 +8,7 @@ import torch
 from lightning import LightningDataModule, Trainer
 from torch.utils.data import DataLoader, Sampler
 
-from tokenlink.training.config import TrainConfig
+from tokenlink.config.training import TrainConfig
 from tokenlink_data.datamodules import CorpusDataModule
 from tokenlink_data.errors import InputError
 
@@ -46,6 +46,7 @@ class TrainingData(LightningDataModule):
             raise InputError(
                 f"{corpus.description} has no training and validation text; use --corpus europarl or wikitext"
             )
+        self.corpus = corpus
         self._config = config
         self._windows = corpus.windows("train")
         packets = corpus.packets("validation", config.validation_packets)

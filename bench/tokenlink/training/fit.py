@@ -1,42 +1,44 @@
-"""`tokenlink train`: fit a learner, keep its best and last checkpoints, and publish the best."""
+"""Fit a learner, keep its best and last checkpoints, and publish the best."""
 
-import logging
+from collections.abc import Callable
 from contextlib import ExitStack
-from importlib.metadata import entry_points
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import torch
-from lightning import Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint
 
-from tokenlink.options import unknown
-from tokenlink.priors import hub
-from tokenlink.priors.precision import has_bf16
-from tokenlink.runs import tracking
-from tokenlink.runs.devices import interruptible, make_trainer
-from tokenlink.runs.locking import holding
-from tokenlink.runs.store import RunFolder
+from tokenlink.config.training import TrainConfig
+from tokenlink.networks.precision import has_bf16
+from tokenlink.results.locking import holding
+from tokenlink.results.store import RunFolder
+from tokenlink.sweep.devices import interruptible, make_trainer
+from tokenlink.tracking.training import attach_wandb
 from tokenlink.training.batches import TrainingData
-from tokenlink.training.config import TrainConfig
 from tokenlink.training.journal import Journal
 from tokenlink.training.learner import Learner
 from tokenlink.training.weights import publish, read_weights
-from tokenlink_data.datamodules import open_corpus
 from tokenlink_data.errors import InputError
-
-log = logging.getLogger(__name__)
 
 _CIRCUMSTANCES = "training.json"
 _FREE_TO_CHANGE = {"out", "path", "wandb", "wandb_project", "trainer"}
 
 
-def train(kind: str, config: TrainConfig) -> Path | None:
+@dataclass(frozen=True)
+class Course:
+    """What to train. Nothing is opened or built until the Trainer's settings have been accepted."""
+
+    kind: str
+    folder: Path
+    open_data: Callable[[], TrainingData]
+    make_learner: Callable[[TrainingData], Learner]
+
+
+def fit(course: Course, config: TrainConfig) -> Path | None:
     """Train, or go on from the folder's last checkpoint. Returns the exported weights, on the first rank."""
-    learners = entry_points(group="tokenlink.learners")
-    if kind not in learners.names:
-        raise unknown("model to train", kind, learners.names)
-    folder = Path(config.out or f"runs/train-{kind}-{config.corpus}-{config.recipe}").expanduser().resolve()
+    kind = course.kind
+    folder = course.folder
     best = ModelCheckpoint(folder, "best", monitor="val/loss", save_weights_only=True, enable_version_counter=False)
     last = ModelCheckpoint(folder, "last", enable_version_counter=False)
     trainer = make_trainer(
@@ -52,23 +54,19 @@ def train(kind: str, config: TrainConfig) -> Path | None:
         logger=False,
     )
     with interruptible(), ExitStack() as stack:
-        vocabulary = hub.load_vocabulary(config.model)
-        hub.check_masked_model(config.model, vocabulary, config.packet_length)
-        corpus = open_corpus(config.source, vocabulary, config.packet_length, config.seed)
-        data = TrainingData(corpus, config)
+        data = course.open_data()
         resume = folder / "last.ckpt"
         # With the config, these decide which text each step sees.
         circumstances = {
-            "training text": corpus.fingerprint("train"),
+            "training text": data.corpus.fingerprint("train"),
             "processes or accumulation": [trainer.world_size, trainer.accumulate_grad_batches],
         }
         if trainer.is_global_zero:
             stack.enter_context(holding(folder))
             _claim(folder, config, kind, circumstances)
-            _attach_wandb(trainer, stack, folder, config, kind)
+            attach_wandb(trainer, stack, folder, config, kind)
         torch.manual_seed(config.seed)
-        learner: Learner = learners[kind].load()(config, vocabulary)
-        learner.corpus = corpus.description
+        learner = course.make_learner(data)
         trainer.fit(learner.train(), datamodule=data, ckpt_path=resume if resume.exists() else None, weights_only=True)
         if not trainer.is_global_zero:
             return None
@@ -102,23 +100,3 @@ def _claim(folder: Path, config: TrainConfig, kind: str, circumstances: dict[str
             raise InputError(f"{folder} was begun with other {key}; choose another --out")
     store.write_text(file.name, config.to_yaml())
     store.write_json(_CIRCUMSTANCES, circumstances)
-
-
-def _attach_wandb(trainer: Trainer, stack: ExitStack, folder: Path, config: TrainConfig, kind: str) -> None:
-    mode = tracking.resolve_mode(config.wandb)
-    if mode == "disabled":
-        return
-    run = {"project": config.wandb_project, "name": folder.name, "group": folder.name, "job_type": f"train-{kind}"}
-    try:
-        trainer.logger = logger = tracking.open_logger(mode, folder, config=config.model_dump(mode="json"), **run)
-    except Exception as error:  # whatever ails W&B, the training goes on
-        log.warning("W&B did not start (%s); training without it", error)
-        return
-
-    def finish() -> None:
-        try:
-            logger.experiment.finish()
-        except Exception as error:
-            log.warning("W&B did not finish (%s); the weights are safe", error)
-
-    stack.callback(finish)

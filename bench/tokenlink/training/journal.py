@@ -8,7 +8,7 @@ from typing import Any
 
 from lightning import Callback, LightningModule, Trainer
 
-from tokenlink.runs.progress import ProgressBar
+from tokenlink.sweep.progress import ProgressBar
 
 log = logging.getLogger(__name__)
 

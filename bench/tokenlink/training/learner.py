@@ -7,7 +7,7 @@ import torch
 from lightning import LightningModule
 from torch import Tensor, nn
 
-from tokenlink.training.config import TrainConfig
+from tokenlink.config.training import TrainConfig
 from tokenlink.training.weights import CARD_KEY, Card
 from tokenlink_data.vocabulary import Vocabulary
 

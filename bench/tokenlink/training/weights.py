@@ -11,7 +11,7 @@ from safetensors import safe_open
 from safetensors.torch import save_file
 from torch import Tensor, nn
 
-from tokenlink.priors.hub import file_hash
+from tokenlink.networks.hub import file_hash
 from tokenlink_data.cache import cache_folder, replacing
 from tokenlink_data.errors import InputError
 

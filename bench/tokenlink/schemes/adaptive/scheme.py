@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from tokenlink.channels.draws import ChannelState
 from tokenlink.link import Link
-from tokenlink.phy.channel import ChannelState
 from tokenlink.phy.ldpc import LdpcCode, crc_holds, crc_length, with_crc
 from tokenlink.phy.power import energy
 from tokenlink.phy.qam import Modem

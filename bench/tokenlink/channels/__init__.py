@@ -1,0 +1,1 @@
+"""What happens to symbols between the transmitter and the receiver."""

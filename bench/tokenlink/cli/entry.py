@@ -1,0 +1,75 @@
+"""The command line. It parses and calls; nothing heavy is imported until a command runs."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from tokenlink.cli import report, run, schemes, send, speed, train
+from tokenlink.cli.flags import Parser, split_trainer
+from tokenlink.options import unknown
+from tokenlink_data.errors import InputError, legible
+
+# Each module has a SUMMARY, `add_arguments` and `execute`, which finds cheap mistakes before it imports torch.
+_COMMANDS = {"run": run, "send": send, "train": train, "report": report, "speed": speed, "schemes": schemes}
+
+
+class _OneLine(logging.Formatter):
+    """Messages quote users' text, which must not reach the terminal as escape codes or line breaks."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        return f"tokenlink: {level}{legible(record.getMessage())}"
+
+
+def build_parser() -> tuple[Parser, dict[str, Parser]]:
+    """The parser of the whole command line, and each command's own."""
+    parser = Parser(
+        prog="tokenlink", description="Benchmark schemes that send text as tokens over a noisy wireless link."
+    )
+    parsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, command in _COMMANDS.items():
+        command.add_arguments(parsers.add_parser(name, help=command.SUMMARY, description=command.SUMMARY))
+    return parser, parsers.choices
+
+
+def _dispatch(words: Sequence[str]) -> None:
+    parser, subparsers = build_parser()
+    words, trainer = split_trainer(words)
+    if words and not words[0].startswith("-") and words[0] not in subparsers:
+        raise unknown("command", words[0], subparsers)
+    parsed, extra = parser.parse_known_args(words or ["--help"])
+    arguments = vars(parsed)
+    name = arguments.pop("command")
+    if trainer and name not in ("run", "train"):
+        extra.append(f"--trainer.{next(iter(trainer))}")
+    if extra:
+        raise unknown("argument", extra[0].partition("=")[0], subparsers[name]._option_string_actions)
+    if trainer:
+        arguments["trainer"] = trainer
+    _COMMANDS[name].execute(**arguments)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Exit status 0, or 2 for a mistake of the user's, or 130 after Ctrl-C."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(_OneLine())
+    loggers = [logging.getLogger(name) for name in ("tokenlink", "tokenlink_data", "tokenlink_baselines")]
+    for logger in loggers:
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+    try:
+        _dispatch(sys.argv[1:] if words is None else words)
+        sys.stdout.flush()
+    except InputError as error:
+        loggers[0].error("%s", error)
+        return 2
+    except KeyboardInterrupt:
+        loggers[0].warning("interrupted; the same command goes on from what was saved")
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        for logger in loggers:
+            logger.removeHandler(handler)
+    return 0

@@ -1,0 +1,48 @@
+"""`tokenlink send`."""
+
+import argparse
+import json as jsonlib
+from typing import Any
+
+from tokenlink.cli.flags import add_json, add_settings
+from tokenlink.config.run import RunConfig
+from tokenlink.sweep.process import start_command
+from tokenlink_data.source import Source
+
+_DEFAULTS = {"schemes": ["proposed"], "snr": [10.0]}
+_NOT_FOR_SEND = {
+    "corpus",
+    "language",
+    "packets",
+    "split",
+    "devices",
+    "trainer",
+    "wandb",
+    "wandb_project",
+    "out",
+    "trace",
+}
+SUMMARY = "send your own text and see what arrives"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("text", nargs="*", metavar="TEXT", help="without TEXT or --path, standard input is read")
+    add_settings(parser, RunConfig, _NOT_FOR_SEND, **_DEFAULTS)
+    add_json(parser)
+
+
+def execute(text: list[str] | None = None, config: str | None = None, json: bool = False, **flags: Any) -> None:
+    from tokenlink_data.message import read_message
+
+    path = flags.pop("path", None)
+    settings = RunConfig.resolve(config, flags if config else _DEFAULTS | flags)
+    message = read_message(text, Source("text", path, settings.column, settings.encoding))
+    start_command()
+    from tokenlink.report.terminal import print_message
+    from tokenlink.sweep.send import send_text
+
+    lines = send_text(message, settings.model_copy(update={"devices": 1, "trainer": {}}))
+    if json:
+        print(jsonlib.dumps(lines, indent=1))
+    else:
+        print_message(lines)

@@ -1,0 +1,1 @@
+"""Typed settings, from defaults, YAML and flags. Imports nothing heavy."""

@@ -1,0 +1,79 @@
+"""What `tokenlink run` can be told."""
+
+import contextlib
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from tokenlink.config.channel import ChannelSettings
+from tokenlink.config.entries import SchemeEntry, Variant
+from tokenlink.config.measures import MeasureSettings
+from tokenlink.config.settings import Corpus, Settings, SnrDb
+from tokenlink_data.errors import InputError
+from tokenlink_data.source import Source
+
+DEFAULT_TARGET_SIM = 0.8
+
+
+class RunConfig(MeasureSettings, ChannelSettings, Settings):
+    schemes: list[SchemeEntry] = Field(
+        [SchemeEntry(name=name) for name in ("proposed", "rx-only", "ml")],
+        min_length=1,
+        description="names or import paths, each with any ,OPTION=VALUE; see `tokenlink schemes`",
+    )
+    snr: list[SnrDb] = Field([0.0, 5.0, 10.0, 15.0], min_length=1, description="mean Es/N0 in dB")
+    packets: int = Field(4, ge=1, description="packets to send at each SNR")
+    split: Literal["train", "validation", "test"] = Field("test", description="tune on validation, report on test")
+    exact: bool = Field(False, description="turn every approximation off")
+    precision: Literal["auto", "fp32", "bf16", "int8"] = Field("auto", description="the masked model's arithmetic")
+    counts_corpus: Corpus | None = Field(None, description="take token counts from this corpus, not the run's own")
+    counts_path: str | None = Field(None, description="local copy of that corpus, if --path does not hold it too")
+    batch_size: int | None = Field(
+        None, ge=1, description="packets in a batch, each at every SNR; by default 2 or 8, or 32 on a GPU"
+    )
+    batch_tokens: int | None = Field(
+        None, ge=1, description="bounds a model call's memory; by default 1024, or 32768 on a GPU"
+    )
+    trace: bool = Field(False, description="also record the stopping rule's terms for the first packet and SNR")
+
+    @field_validator("schemes", "snr", mode="before")
+    @classmethod
+    def _listed(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str | int | float | dict) else value
+
+    @field_validator("snr")
+    @classmethod
+    def _distinct(cls, values: list[float]) -> list[float]:
+        return list(dict.fromkeys(value + 0.0 for value in values))  # adding zero turns −0 into 0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.variants()
+        if self.exact and self.precision not in ("auto", "fp32"):
+            raise InputError(f"--exact true computes in fp32; drop --precision {self.precision}")
+        if self.counts_path and not self.counts_corpus:
+            raise InputError("--counts-path needs --counts-corpus; name the corpus that it holds")
+        if str(self.trainer.get("precision", "32")) not in ("32", "32-true"):
+            raise InputError("trainer.precision would round the channel too; set the model's with --precision")
+        return self
+
+    def variants(self) -> list[Variant]:
+        found: dict[str, Variant] = {}
+        for variant in (variant for entry in self.schemes for variant in entry.variants()):
+            if found.setdefault(variant.label, variant) != variant:
+                raise InputError(f"two different schemes are labelled {variant.label!r}; give each a label of its own")
+        return list(found.values())
+
+    @property
+    def counts_source(self) -> Source | None:
+        """At `counts_path`, or else under `path` if that holds it too, or else on the Hub."""
+        if self.counts_corpus is None:
+            return None
+        if self.counts_path is None and self.counts_corpus == self.corpus:
+            return self.source
+        language = self.language if self.counts_corpus == "europarl" else "en"
+        if self.counts_path is None and self.path is not None:
+            with contextlib.suppress(InputError):
+                (nearby := Source(self.counts_corpus, self.path, language=language)).check()
+                return nearby
+        return Source(self.counts_corpus, self.counts_path, language=language)

@@ -1,0 +1,1 @@
+"""Loading a network, and running it fast."""

@@ -1,0 +1,115 @@
+"""A masked language model's logits at chosen positions: a plain way for any model, and a fast one for BERT's family."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from tokenlink.networks.int8 import Int8Linear
+from tokenlink.networks.packed import PackedLinear, pack_linears
+
+Linear = Callable[[Tensor], Tensor]
+
+
+class Backbone(Protocol):
+    def __call__(self, inputs: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+        """Logits [n, V] at the n places `(rows, columns)` of ids [passes, length] or embeddings [passes, length, d]."""
+        ...
+
+
+def _named(inputs: Tensor) -> dict[str, Tensor]:
+    return {"inputs_embeds" if inputs.is_floating_point() else "input_ids": inputs}
+
+
+class HookedBackbone:
+    """Any Hugging Face masked model, unchanged, except that its head sees the wanted positions alone."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def __call__(self, inputs: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+        def keep_wanted(_module: Any, _inputs: Any, output: Any) -> Any:
+            output.last_hidden_state = output.last_hidden_state[rows, columns][None]
+            return output
+
+        with self._model.base_model.register_forward_hook(keep_wanted):
+            return self._model(**_named(inputs)).logits[0]
+
+
+@dataclass(frozen=True)
+class _Layer:
+    project: Linear  # query, key and value together
+    mix: Linear
+    attention_norm: Linear
+    expand: Linear  # with its GELU
+    contract: Linear
+    output_norm: Linear
+
+
+class BertBackbone:
+    """BERT and RoBERTa with fused projections, and the last layer and head at the wanted positions alone.
+
+    It takes the model apart. With `int8`, the first call calibrates the encoder's layers.
+    """
+
+    def __init__(self, model: Any, int8: bool = False) -> None:
+        self._embeddings = model.base_model.embeddings
+        self._head = model.cls if hasattr(model, "cls") else model.lm_head
+        self._heads = model.config.num_attention_heads
+        originals = model.base_model.encoder.layer
+        self._layers = [self._adopt(originals.pop(0), int8) for _ in range(len(originals))]
+        pack_linears(self._head)
+
+    @staticmethod
+    def supports(config: Any) -> bool:
+        return (
+            config.model_type in ("bert", "roberta", "xlm-roberta")
+            and config.hidden_act == "gelu"
+            and getattr(config, "position_embedding_type", "absolute") == "absolute"
+            and not getattr(config, "is_decoder", False)
+        )
+
+    def _adopt(self, layer: Any, int8: bool) -> _Layer:
+        attention, mix, expand, contract = (
+            layer.attention.self, layer.attention.output, layer.intermediate.dense, layer.output
+        )  # fmt: skip
+        scale = (attention.query.out_features / self._heads) ** -0.5
+        weight = torch.cat([attention.query.weight * scale, attention.key.weight, attention.value.weight])
+        bias = torch.cat([attention.query.bias * scale, attention.key.bias, attention.value.bias])
+        linear, last = (Int8Linear, partial(Int8Linear, after_gelu=True)) if int8 else (PackedLinear, PackedLinear)
+        return _Layer(
+            project=linear(weight, bias),
+            mix=linear(mix.dense.weight, mix.dense.bias),
+            attention_norm=mix.LayerNorm,
+            expand=linear(expand.weight, expand.bias, gelu=True),
+            contract=last(contract.dense.weight, contract.dense.bias),
+            output_norm=contract.LayerNorm,
+        )
+
+    def __call__(self, inputs: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+        hidden = self._embeddings(**_named(inputs))
+        passes, length, _ = hidden.shape
+        hidden = hidden.flatten(0, 1)
+        for layer in self._layers:
+            heads = layer.project(hidden).view(passes, length, 3, self._heads, -1).permute(2, 0, 3, 1, 4)
+            context = _attend(heads).transpose(1, 2).reshape(hidden.shape)
+            if layer is self._layers[-1]:
+                wanted = rows * length + columns
+                context, hidden = context[wanted], hidden[wanted]
+            hidden = layer.attention_norm(layer.mix(context).add_(hidden))
+            hidden = layer.output_norm(layer.contract(layer.expand(hidden)).add_(hidden))
+        return self._head(hidden)
+
+
+def _attend(heads: Tensor) -> Tensor:
+    """Attention on queries that are scaled already, keys and values, stacked as [3, passes, heads, length, d]."""
+    if heads.device.type == "cpu" and heads.dtype == torch.bfloat16:
+        # The fused kernel takes twice as long here. One copy of all three spares the products a transposing one.
+        query, key, value = heads.contiguous()
+        return (query @ key.mT).softmax(dim=-1) @ value
+    query, key, value = heads
+    return F.scaled_dot_product_attention(query, key, value, scale=1.0)

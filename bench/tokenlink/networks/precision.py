@@ -1,0 +1,28 @@
+"""Which arithmetic a model runs in."""
+
+import torch
+
+from tokenlink.networks import hub
+from tokenlink.networks.backbones import BertBackbone
+from tokenlink.networks.packed import onednn_available
+from tokenlink_data.errors import InputError
+
+
+def has_bf16(device: torch.device) -> bool:
+    """In hardware. Emulated, it is slower than fp32."""
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return device.type == "cpu" and torch.cpu._is_avx512_bf16_supported()
+
+
+def has_int8(model: str, device: torch.device) -> bool:
+    return device.type == "cpu" and onednn_available() and BertBackbone.supports(hub.load_config(model))
+
+
+def resolve_precision(requested: str, model: str, device: torch.device) -> str:
+    """What `auto` means for this model and hardware."""
+    if requested == "int8" and not has_int8(model, device):
+        raise InputError("--precision int8 needs an x86 processor and a BERT or RoBERTa model; use fp32")
+    if requested != "auto":
+        return requested
+    return "bf16" if has_bf16(device) else "int8" if has_int8(model, device) else "fp32"

@@ -1,0 +1,1 @@
+"""A run folder: its files, their upgrades, its summary and its leaderboard."""

@@ -1,0 +1,74 @@
+"""What a run folder's lines have in common, written before the first of them and checked before any is added."""
+
+from typing import Any
+
+from tokenlink.config.entries import SchemeEntry
+from tokenlink.config.run import RunConfig
+from tokenlink.results.store import CONFIG, MANIFEST, PACKETS, RunFolder
+from tokenlink.results.upgrades import upgrade
+from tokenlink_data.errors import InputError
+
+_REMEDY = "choose another --out"
+
+
+def first_difference(held: dict[str, Any], wanted: dict[str, Any]) -> str | None:
+    """As in "seed 0, not 1". Keys that one side lacks do not count."""
+    for key in (key for key in wanted if key in held and held[key] != wanted[key]):
+        if isinstance(held[key], dict) and isinstance(wanted[key], dict) and held[key].keys() == wanted[key].keys():
+            return first_difference(held[key], wanted[key])
+        return f"{key} {held[key]!r}, not {wanted[key]!r}"
+    return None
+
+
+def check_setting(folder: RunFolder, setting: dict[str, Any]) -> dict[str, Any]:
+    """The folder's manifest, or an empty one, if `setting` agrees with it."""
+    manifest = folder.read_json(MANIFEST)
+    if manifest is None:
+        for name in (PACKETS, CONFIG):
+            if (folder.path / name).exists():
+                raise InputError(
+                    f"{folder.path} holds a {name} but no {MANIFEST}, so it is not a run folder; {_REMEDY}"
+                )
+        return {"setting": setting, "schemes": {}, "model_revisions": {}}
+    if difference := first_difference(manifest["setting"], setting):
+        raise InputError(f"{folder.path} holds a run with {difference}; {_REMEDY}")
+    return upgrade(manifest)
+
+
+def extend(folder: RunFolder, manifest: dict[str, Any], schemes: dict[str, Any], revisions: dict[str, str]) -> None:
+    """Add `schemes` and model `revisions`, unless the folder knows them as something else."""
+    for label, description in schemes.items():
+        held = manifest["schemes"].get(label, description)
+        for part in ("options", "provenance"):
+            if difference := first_difference(held[part], description[part]):
+                raise InputError(
+                    f"{folder.path} holds {label!r} with {difference}; give it another label, or {_REMEDY}"
+                )
+        if held["name"] != description["name"]:
+            raise InputError(f"{folder.path} holds {label!r} as {held['name']}; give it another label, or {_REMEDY}")
+    if difference := first_difference(manifest["model_revisions"], revisions):
+        raise InputError(f"{folder.path} was run with another revision of a model: {difference}; {_REMEDY}")
+    manifest["schemes"] |= schemes
+    manifest["model_revisions"] |= revisions
+    folder.write_json(MANIFEST, manifest)
+
+
+def record_config(folder: RunFolder, config: RunConfig) -> None:
+    """Write the config that covers all that the folder has been asked for."""
+    if (folder.path / CONFIG).exists():
+        held = RunConfig.resolve(folder.path / CONFIG)
+        labels = {variant.label for variant in config.variants()}
+        kept: list[SchemeEntry] = []
+        for entry in held.schemes:
+            others = [variant for variant in entry.variants() if variant.label not in labels]
+            if len(others) == len(entry.variants()):
+                kept.append(entry)
+            elif others:
+                kept += [SchemeEntry(name=v.name, label=v.label, options=v.options) for v in others]
+        grown = {
+            "schemes": kept + config.schemes,
+            "snr": list(dict.fromkeys(held.snr + config.snr)),
+            "packets": max(held.packets, config.packets),
+        }
+        config = config.model_copy(update=grown)
+    folder.write_text(CONFIG, config.to_yaml())

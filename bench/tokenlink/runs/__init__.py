@@ -1,1 +1,0 @@
-"""Config, sweep, result store, resume and W&B."""

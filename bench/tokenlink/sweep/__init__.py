@@ -1,0 +1,1 @@
+"""Running schemes: batches, ranks, devices, the line-up, progress and `send`."""

@@ -1,0 +1,48 @@
+"""Settings of the whole process: library noise and the memory allocator."""
+
+import ctypes
+import logging
+import os
+import platform
+import warnings
+
+_NOISY = ("lightning", "lightning.pytorch", "lightning.fabric", "transformers", "sentence_transformers", "datasets",
+          "huggingface_hub", "torch.distributed", "matplotlib", "fontTools")  # fmt: skip
+# glibc's numbers for these two settings.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+
+
+def start_command() -> None:
+    """What a command does once its cheap checks have passed. The process is ours, so the allocator is set too."""
+    quieten_libraries()
+    keep_freed_memory()
+
+
+def quieten_libraries() -> None:
+    """Keep load reports, tips and advice about data loaders off the terminal. `TOKENLINK_VERBOSE=1` shows them."""
+    if os.environ.get("TOKENLINK_VERBOSE"):
+        return
+    import lightning  # noqa: F401  (it sets its own log level when first imported)
+    import transformers
+
+    os.environ.setdefault("WANDB_SILENT", "true")
+    os.environ.setdefault("TORCH_CPP_LOG_LEVEL", "ERROR")
+    transformers.logging.disable_progress_bar()
+    for name in _NOISY:
+        logging.getLogger(name).setLevel(logging.ERROR)
+    warnings.filterwarnings("ignore", module=r"(lightning|torch|transformers|sentence_transformers|wandb|sionna)\b")
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse activation buffers instead of returning them, which spares a pass its page faults."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+
+
+def return_freed_memory() -> None:
+    """After a model is loaded or let go of. glibc would keep the gaps that this leaves, which little else fits."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)

@@ -1,0 +1,95 @@
+"""`tokenlink send`: one text, cut into packets, sent, and put together again."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import torch
+from torch.utils.data import DataLoader
+
+from tokenlink.config.run import RunConfig
+from tokenlink.metrics.scoring import Scorer
+from tokenlink.schemes.registry import build_scheme
+from tokenlink.schemes.signals import Outcome, Reception, Transmission, Trial
+from tokenlink.sweep.devices import interruptible, make_trainer
+from tokenlink.sweep.progress import ProgressBar
+from tokenlink.sweep.setup import batch_size, open_link, open_vocabulary, warn_of_lost_text
+from tokenlink_data.errors import InputError
+from tokenlink_data.packets import Packet, cut_packets
+from tokenlink_data.vocabulary import Vocabulary
+
+_TOTALS = ("lm_passes", "side_bits")
+
+
+def send_text(text: str, config: RunConfig) -> list[dict[str, Any]]:
+    """For each scheme and SNR, a line as in `packets.jsonl` for the whole text.
+
+    `packets` is their number and `instant_snr_db` has an entry for each. Passes and side bits are totals; the other
+    figures are means over the packets, weighted by their lengths.
+    """
+    schemes = {variant.label: build_scheme(variant.name, variant.options).scheme for variant in config.variants()}
+    trainer = make_trainer(config, logger=False, enable_checkpointing=False)
+    vocabulary = open_vocabulary(config)
+    if not (packets := cut_packets(text, vocabulary, config.packet_length)):
+        raise InputError("the text holds nothing that the tokeniser keeps; give it at least one word")
+    warn_of_lost_text(packets, vocabulary)
+    link = open_link(config, vocabulary, None, trainer.strategy.root_device)
+    for scheme in schemes.values():
+        scheme.prepare(link)
+    scorer = Scorer(vocabulary, config.embedder_models(), config.text_metrics, link.device)
+    lines = []
+    with interruptible(), ProgressBar(len(schemes) * len(packets)) as bar:
+        for label, scheme in schemes.items():
+            outcomes: list[Outcome] = []
+            step = batch_size(config, scheme, link.device)
+            for batch in (packets[first : first + step] for first in range(0, len(packets), step)):
+                trials = [
+                    Trial(packet, snr_db, config.channel, config.seed) for packet in batch for snr_db in config.snr
+                ]
+                loader: Any = DataLoader([trials], batch_size=None, collate_fn=list)  # type: ignore[arg-type]
+                outcomes += (trainer.predict(scheme, loader) or [])[0]
+                bar.advance(len(batch), label)
+            lines += [_whole(label, outcomes[n :: len(config.snr)], scorer, vocabulary) for n in range(len(config.snr))]
+    return lines
+
+
+def _whole(label: str, outcomes: Sequence[Outcome], scorer: Scorer, vocabulary: Vocabulary) -> dict[str, Any]:
+    rows = [scorer.row(label, outcome) for outcome in outcomes]
+    line = Scorer(vocabulary, {}, False, torch.device("cpu")).row(label, _joined(outcomes, vocabulary))
+    lengths = [len(outcome.trial.packet.ids) for outcome in outcomes]
+    for name in (name for name in rows[0] if name not in ("snr_db", "received_exactly")):
+        values = [row[name] for row in rows]
+        if all(isinstance(value, int | float) for value in values):
+            line[name] = sum(values) if name in _TOTALS else round(float(np.average(values, weights=lengths)), 6)
+    del line["packet"]
+    return line | {"packets": len(rows), "instant_snr_db": [row["instant_snr_db"] for row in rows]}
+
+
+def _joined(outcomes: Sequence[Outcome], vocabulary: Vocabulary) -> Outcome:
+    """As if one long packet had been sent, so that a word that was cut in two is whole again."""
+    packets, receptions = [o.trial.packet for o in outcomes], [o.reception for o in outcomes]
+    ids = tuple(token for packet in packets for token in packet.ids)
+    starts = accumulate((len(packet.ids) for packet in packets), initial=0)
+    left_out = [
+        start + place for start, o in zip(starts, outcomes, strict=False) for place in o.transmission.left_out or ()
+    ]
+    if all(reception.ids is not None for reception in receptions):
+        uncorrected = [token for reception in receptions for token in reception.uncorrected or ()]
+        received = [token for reception in receptions for token in reception.ids or ()]
+        reception = Reception(received, uncorrected=uncorrected if len(uncorrected) == len(ids) else None)
+    else:
+        texts = [vocabulary.decode(list(r.ids)) if r.ids is not None else r.text or "" for r in receptions]
+        reception = Reception(
+            text=texts[0]
+            + "".join(_continuation(*pair, vocabulary) for pair in zip(texts[1:], packets[1:], strict=True))
+        )
+    trial = replace(outcomes[0].trial, packet=Packet(0, ids, vocabulary.decode(ids)))
+    return Outcome(trial, 0.0, Transmission(torch.zeros(0), left_out=left_out), reception)
+
+
+def _continuation(text: str, packet: Packet, vocabulary: Vocabulary) -> str:
+    """A packet's text as it reads after another: with the space that its first token lost, or without its `##`."""
+    alone, running = vocabulary.decode(packet.ids[:1]), vocabulary.pieces[packet.ids[0]]
+    return running + text.removeprefix(alone) if text.startswith(alone) else " " + text

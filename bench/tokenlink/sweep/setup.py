@@ -1,0 +1,61 @@
+"""From a config to a link and its packets."""
+
+import logging
+from collections.abc import Sequence
+
+import torch
+
+from tokenlink.config.run import RunConfig
+from tokenlink.link import Link
+from tokenlink.networks import hub
+from tokenlink.networks.precision import resolve_precision
+from tokenlink.phy.qam import Modem
+from tokenlink.phy.tokens import TokenCode
+from tokenlink.priors.models import Models
+from tokenlink.schemes.base import Scheme
+from tokenlink_data.datamodules import CorpusDataModule, open_corpus
+from tokenlink_data.errors import InputError
+from tokenlink_data.packets import Packet
+from tokenlink_data.vocabulary import Vocabulary
+
+log = logging.getLogger(__name__)
+
+_MUCH_UNKNOWN = 0.02
+_INSPECTED_PACKETS = 256
+
+
+def open_vocabulary(config: RunConfig) -> Vocabulary:
+    vocabulary = hub.load_vocabulary(config.model)
+    hub.check_masked_model(config.model, vocabulary, config.packet_length)
+    return vocabulary
+
+
+def open_link(config: RunConfig, vocabulary: Vocabulary, corpus: CorpusDataModule | None, device: torch.device) -> Link:
+    """No weights are loaded yet. Token counts come from the configured corpus, else `corpus`, else the model."""
+    counted = corpus if corpus is not None and corpus.has_split("train") else None
+    if (source := config.counts_source) is not None:
+        try:
+            (counted := open_corpus(source, vocabulary)).fingerprint("train")
+        except InputError as error:
+            raise InputError(f"for token counts: {str(error).replace('--path', '--counts-path')}") from None
+    precision = resolve_precision("fp32" if config.exact else config.precision, config.model, device)
+    batch_tokens = config.batch_tokens or (1024 if device.type == "cpu" else 32768)
+    models = Models(hub.canonical(config.model), vocabulary, precision, device, batch_tokens, counted)
+    return Link(TokenCode(vocabulary.size, Modem(config.qam, device)), models, config.seed, config.exact)
+
+
+def batch_size(config: RunConfig, scheme: Scheme, device: torch.device) -> int:
+    """Packets in a batch. On a CPU, few for the masked model, whose packets are slow and should reach the disk soon."""
+    return config.batch_size or (32 if device.type != "cpu" else 2 if "masked model" in scheme.needs else 8)
+
+
+def warn_of_lost_text(packets: Sequence[Packet], vocabulary: Vocabulary) -> None:
+    """Scores compare with the tokenised text, so they cannot show what the tokeniser lost."""
+    ids = [token for packet in packets[:_INSPECTED_PACKETS] for token in packet.ids]
+    if (share := ids.count(vocabulary.unknown_id) / len(ids)) > _MUCH_UNKNOWN:  # type: ignore[arg-type]
+        log.warning(
+            "%.0f%% of the tokens are %s, which stands for text that the model cannot spell; "
+            "try --model bert-base-multilingual-cased --embedders multilingual",
+            100 * share,
+            vocabulary.tokenizer.unk_token,
+        )

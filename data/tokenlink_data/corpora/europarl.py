@@ -1,0 +1,161 @@
+"""Europarl (Koehn, 2005): the source release, the parallel release, and the table on the Hub."""
+
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import islice
+from pathlib import PurePosixPath
+
+from tokenlink_data.corpora import hub
+from tokenlink_data.corpora.origin import Origin
+from tokenlink_data.corpora.splits import SPLITS, Split, rows_of
+from tokenlink_data.errors import InputError, legible
+from tokenlink_data.files.cleaning import tidy
+from tokenlink_data.files.decoding import read_lines
+from tokenlink_data.files.listing import File, list_files
+
+logger = logging.getLogger(__name__)
+
+HUB_ID = "Helsinki-NLP/europarl"
+LANGUAGES = frozenset("bg cs da de el en es et fi fr hu it lt lv nl pl pt ro sk sl sv".split())  # noqa: SIM905
+
+_SITTING = re.compile(r"ep-(\d\d)-(\d\d)-(\d\d)(?:-\d+)*\.txt")
+_PARALLEL = re.compile(r"europarl.*\.([a-z]{2})(?:\.txt)?")
+# Some tags of the release lack their closing bracket.
+_TAG = re.compile(r"</?(CHAPTER|SPEAKER|P)\b[^>]*(?:>|$)")
+_SPOKEN_LANGUAGE = rf"\((?:{'|'.join(sorted(LANGUAGES | {'ga', 'mt'})).upper()})\)"
+# What is left of a speaker's label: ". ", "(FR) " or "rapporteur. (DE) ".
+_LEAD_IN = re.compile(rf"^(?:[^.!?]{{0,150}}\. ?(?={_SPOKEN_LANGUAGE}))?(?:[.,–-] )*(?:{_SPOKEN_LANGUAGE} ?)?")
+_CONTRACTION = re.compile(r"(?<=\w)' (?=(?:s|t|m|ll|re|ve|d)\b(?!['-]))")
+_ELISION = re.compile(r"\b((?:[cdjlmnst]|\w*qu)') (?=\w)", re.IGNORECASE)
+
+
+def europarl_splits(source: Origin) -> dict[str, Split]:
+    """The splits that `source` holds. No text is read yet."""
+    if source.language not in LANGUAGES:
+        known = ", ".join(sorted(LANGUAGES))
+        raise InputError(f"Europarl has no language {source.language!r}; give --language one of {known}")
+    if source.path is None:
+        return {split: _hub_split(split, source.language) for split in SPLITS}
+    files = _files_in_language(source)
+    if sittings := {file.name.name: file for file in files if _SITTING.fullmatch(file.name.name)}:
+        return _dated_splits(list(sittings.values()), source)
+    # The English sides of different pairs overlap, so only one can be read.
+    chosen = min(files, key=lambda file: "fr-en" not in file.name.name)
+
+    def documents(split: str) -> Iterator[str]:
+        if len(files) > 1:
+            logger.warning("reading %s, one of %d parallel files; name another with --path", chosen, len(files))
+        # Blank lines count, so that both sides of a pair are cut at the same sentences.
+        rows = rows_of(split, sum(1 for _ in read_lines(chosen, source.encoding, thorough=False)))
+        yield from _clean_rows(islice(read_lines(chosen, source.encoding), rows.start, rows.stop), source.language)
+
+    return {split: Split(chosen.identity, partial(documents, split)) for split in SPLITS}
+
+
+def split_days(days: Iterable[str]) -> dict[str, list[str]]:
+    """Sitting days (YYYY-MM-DD) by split.
+
+    Test is the customary last quarter of 2000, and validation the September before it. Where that would take none
+    of the days or all of them, the latest tenth stands in.
+    """
+    left = sorted(set(days))
+    held_out = max(len(left) // 10, 1)
+    splits = {}
+    for split, first, last in [("test", "2000-10-01", "2000-12-31"), ("validation", "2000-09-01", "2000-09-30")]:
+        if split == "validation" and len(left) < 2:
+            break
+        customary = [day for day in left if first <= day <= last]
+        splits[split] = customary if 0 < len(customary) < len(left) else left[-held_out:]
+        left = [day for day in left if day not in splits[split]]
+    return {"train": left, **splits} if left else splits
+
+
+def clean_sitting(lines: Iterable[str], language: str = "en") -> Iterator[str]:
+    """The paragraphs of a file of the source release, without its tags and chapter headings."""
+    heading_is_next = False
+    for line in lines:
+        # Splitting on a pattern with one group gives text, tag name, text, and so on.
+        for position, part in enumerate(_TAG.split(line.strip())):
+            if position % 2:
+                heading_is_next = part == "CHAPTER"
+            elif text := clean_speech(part, language):
+                if not heading_is_next:
+                    yield text
+                heading_is_next = False
+
+
+def clean_speech(text: str, language: str = "en") -> str:
+    """A paragraph or sentence without the marks that the release's conversion from HTML left in it."""
+    # Here a soft hyphen stands for a real one, as in "Director-General".
+    text = tidy(re.sub("-?\xad+-?", "-", text) if "\xad" in text else text)
+    text = _LEAD_IN.sub("", text)
+    if "' " in text:
+        text = _CONTRACTION.sub("'", text) if language == "en" else _ELISION.sub(r"\1", text)
+    text = text.replace(" ,", ",").replace(" . ", ". ")
+    text = text[:-2] + "." if text.endswith(" .") else text
+    return text if any(map(str.isalnum, text)) else ""
+
+
+def _language_of(name: PurePosixPath) -> str | None:
+    """The language that a file's name or folder states."""
+    parallel = _PARALLEL.fullmatch(name.name)
+    stated = parallel[1] if parallel else name.parent.name
+    return stated if stated in LANGUAGES else None
+
+
+def _files_in_language(source: Origin) -> list[File]:
+    def wanted(name: PurePosixPath) -> bool:
+        if _SITTING.fullmatch(name.name):
+            return _language_of(name) in (source.language, None)
+        return bool(_PARALLEL.fullmatch(name.name)) and _language_of(name) == source.language
+
+    files = list_files(source.location, wanted, f"europarl {source.language}")
+    if not files:
+        raise InputError(
+            f"{legible(str(source.path))} holds no Europarl files in the language {source.language!r} "
+            f"({source.language}/ep-YY-MM-DD.txt or europarl-v7.*.{source.language}); "
+            "check --path and --language, or use --corpus text"
+        )
+    if (stated := _language_of(files[0].name)) not in (source.language, None):
+        raise InputError(f"{files[0]} is in the language {stated!r}, not {source.language!r}; add --language {stated}")
+    return files
+
+
+def _day_of(file: File) -> str:
+    year, month, day = file.name.name[3:11].split("-")
+    return f"{'19' if year >= '90' else '20'}{year}-{month}-{day}"
+
+
+def _dated_splits(files: list[File], source: Origin) -> dict[str, Split]:
+    def documents(members: list[File]) -> Iterator[str]:
+        for file in members:
+            yield from clean_sitting(read_lines(file, source.encoding), source.language)
+
+    files = sorted(files, key=lambda file: (_day_of(file), file.name.stem))
+    splits = {}
+    for split, days in split_days(map(_day_of, files)).items():
+        chosen = set(days)
+        members = [file for file in files if _day_of(file) in chosen]
+        splits[split] = Split(partial(_identity, members), partial(documents, members))
+    return splits
+
+
+def _identity(files: list[File]) -> object:
+    return [file.identity() for file in files]
+
+
+def _clean_rows(rows: Iterable[str], language: str) -> Iterator[str]:
+    return filter(None, (clean_speech(_TAG.sub(" ", row.strip()), language) for row in rows))
+
+
+def _hub_split(split: str, language: str) -> Split:
+    config = "-".join(sorted(["en", "fr" if language == "en" else language]))
+
+    def documents() -> Iterator[str]:
+        with hub.open_table(HUB_ID, config, "train", streaming=False) as table:
+            for batch in table.select(rows_of(split, len(table))).iter(batch_size=1000):
+                yield from _clean_rows((pair[language] or "" for pair in batch["translation"]), language)
+
+    return Split(lambda: [HUB_ID, config], documents)

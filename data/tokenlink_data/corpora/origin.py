@@ -1,0 +1,25 @@
+"""What a reader is told of the text that it should read."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from tokenlink_data.errors import InputError
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The fields of a `Source`, which explains them. Checking them takes the readers, so that is left to it."""
+
+    corpus: str = "sample"
+    path: str | None = None
+    column: str | None = None
+    encoding: str | None = None
+    language: str = "en"
+
+    @property
+    def location(self) -> Path:
+        """`path`, with `~` expanded."""
+        if not self.path:
+            raise InputError(f"--corpus {self.corpus} was given no text to read; name a file or folder with --path")
+        return Path(os.path.expanduser(self.path))  # noqa: PTH111 (Path.expanduser raises on "~$notes.txt")

@@ -1,0 +1,23 @@
+"""Which reader a source needs."""
+
+from tokenlink_data.corpora.bundled import sample_splits
+from tokenlink_data.corpora.europarl import europarl_splits
+from tokenlink_data.corpora.origin import Origin
+from tokenlink_data.corpora.splits import Split
+from tokenlink_data.corpora.text import read_documents, text_splits
+from tokenlink_data.corpora.wikitext import wikitext_splits
+from tokenlink_data.files.listing import is_archive
+
+_READERS = {"sample": sample_splits, "europarl": europarl_splits, "wikitext": wikitext_splits, "text": text_splits}
+
+
+def find_splits(source: Origin) -> dict[str, Split]:
+    """The splits that `source` holds, unread."""
+    return _READERS[source.corpus](source)
+
+
+def check_content(source: Origin) -> None:
+    """Raise InputError if the path lacks the corpus's files, or names a file with no text at its start."""
+    find_splits(source)
+    if source.corpus == "text" or (source.path and source.location.is_file() and not is_archive(source.location)):
+        next(read_documents(source, thorough=False))

@@ -1,0 +1,1 @@
+"""Bytes to documents: archives, encodings, tables and records."""

@@ -1,0 +1,187 @@
+"""Bytes to text: the one place that decides on an encoding."""
+
+import codecs
+import io
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
+
+from tokenlink_data.errors import InputError
+from tokenlink_data.files.codepages import likely_code_page, reads_as_western
+from tokenlink_data.files.listing import File
+
+logger = logging.getLogger(__name__)
+
+# In characters. A longer line of plain text is read in pieces; a longer record has to be parsed whole, and is refused.
+LONGEST_PIECE = 1 << 20
+LONGEST_RECORD = 64_000_000
+
+_CHUNK_BYTES = 1 << 16
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_DOCUMENT_MAGIC = (b"%PDF-", b"{\\rtf", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89PNG", b"\xff\xd8\xff")
+_CONTROL = re.compile("[\x00-\x06\x0e-\x19]")
+_BEYOND_ASCII = re.compile(rb"[A-Za-z]{0,30}+[\x80-\xff][A-Za-z\x80-\xff]*")
+
+
+def codec_named(encoding: str) -> str:
+    """Python's name for the encoding that the user gave."""
+    try:
+        "a".encode(encoding)
+        return codecs.lookup(encoding).name
+    except (LookupError, ValueError):
+        raise InputError(f"there is no encoding {encoding!r}; give --encoding one such as utf-8 or cp1252") from None
+
+
+def decode_bytes(raw: bytes, name: str, encoding: str | None = None) -> str:
+    """The text of `raw`, by the rules for files, with every line end as a newline. Messages call it `name`."""
+    with _decoded(io.BytesIO(raw), name, encoding, thorough=True) as text:
+        return text.read()
+
+
+@contextmanager
+def open_text(file: File, encoding: str | None, thorough: bool = True) -> Iterator[IO[str]]:
+    """`file` as text, with every line end as a newline. Unless `thorough`, only its start is fit to be read."""
+    with file.open() as stream, _decoded(stream, str(file), encoding, thorough) as text:
+        yield text
+
+
+def read_lines(file: File, encoding: str | None, thorough: bool = True) -> Iterator[str]:
+    """The lines of `file`. A very long one comes in pieces, cut between words where there are any."""
+    with open_text(file, encoding, thorough) as text:
+        rest = ""
+        while line := text.readline(LONGEST_PIECE - len(rest)):
+            line, rest = rest + line, ""
+            if len(line) == LONGEST_PIECE and not line.endswith("\n"):
+                cut = _last_gap(line, 0)
+                line, rest = line[:cut], line[cut:]
+            yield line
+        if rest:
+            yield rest
+
+
+def cut_between_words(record: str) -> Iterator[str]:
+    """`record` in the pieces that `read_lines` would give."""
+    start = 0
+    while len(record) - start > LONGEST_PIECE:
+        cut = _last_gap(record, start)
+        yield record[start:cut]
+        start = cut
+    yield record[start:]
+
+
+def record_lines(text: IO[str], name: str) -> Iterator[str]:
+    """The lines of a format whose lines cannot be cut."""
+    for number, line in enumerate(iter(lambda: text.readline(LONGEST_RECORD + 1), ""), 1):
+        if len(line) > LONGEST_RECORD:
+            raise InputError(f"line {number} of {name} has over {LONGEST_RECORD:,} characters; save it as plain text")
+        yield line
+
+
+def _last_gap(text: str, start: int) -> int:
+    limit = start + LONGEST_PIECE
+    gap = max(text.rfind(" ", start, limit), text.rfind("\t", start, limit))
+    return gap if gap > start else limit
+
+
+@contextmanager
+def _decoded(stream: IO[bytes], name: str, encoding: str | None, thorough: bool) -> Iterator[IO[str]]:
+    head = stream.read(_CHUNK_BYTES)
+    codec = _marked_codec(head) or (codec_named(encoding) if encoding else _wide_codec(head))
+    if codec in ("utf-16", "utf-32") and not _marked_codec(head):
+        codec = _wide_codec(head) or f"{codec}-le"
+    _refuse_binary(head, codec or "latin-1", name)
+    if thorough:
+        codec = _checked_codec(stream, codec, name)
+    elif codec is None:
+        codec = "utf-8" if _first_bad_line(io.BytesIO(head), "utf-8", whole=False) is None else "cp1252"
+    stream.seek(0)
+    yield io.TextIOWrapper(stream, encoding=codec, errors="strict" if thorough else "replace")
+
+
+def _marked_codec(head: bytes) -> str | None:
+    return next((codec for mark, codec in _MARKS.items() if head.startswith(mark)), None)
+
+
+def _wide_codec(head: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark, told by where the zero bytes of spaces and Latin letters fall."""
+    zeros = [head[offset::4].count(0) / max(len(head) / 4, 1) for offset in range(4)]
+    if min(zeros[2:]) > 0.9 and zeros[0] < 0.1:
+        return "utf-32-le"
+    if min(zeros[:2]) > 0.9 and zeros[3] < 0.1:
+        return "utf-32-be"
+    even, odd = (zeros[0] + zeros[2]) / 2, (zeros[1] + zeros[3]) / 2
+    if max(even, odd) > 0.1 and min(even, odd) < max(even, odd) / 20 and (len(head) % 2 == 0):
+        codec = "utf-16-le" if odd > even else "utf-16-be"
+        # In one-byte text with a stray zero, that zero is no part of a space or a line end.
+        if max(even, odd) > 0.6 or re.search("[ \n]", head.decode(codec, "replace")):
+            return codec
+    return None
+
+
+def _refuse_binary(head: bytes, codec: str, name: str) -> None:
+    text = head.decode(codec, "replace")
+    if head.startswith(_DOCUMENT_MAGIC) or len(_CONTROL.findall(text)) > max(len(text) / 100, 1):
+        raise InputError(f"{name} is binary, not text; save it as plain text, CSV, JSON Lines or Parquet")
+
+
+def _checked_codec(stream: IO[bytes], stated: str | None, name: str) -> str:
+    """An encoding that all of `stream` is valid in: the stated one, else UTF-8, else Windows-1252 if plausible."""
+    line = _first_bad_line(stream, stated or "utf-8")
+    if line is None:
+        return stated or "utf-8"
+    if stated:
+        raise InputError(
+            f"line {line} of {name} is not valid {stated.removesuffix('-sig')}; "
+            "give the right --encoding, or save the file again as UTF-8"
+        )
+    words = _words_beyond_ascii(stream)
+    if sum(_is_utf8(word) for word in words) > len(words) / 5:
+        raise InputError(f"{name} is UTF-8 only in part, and line {line} is not; mend it or save it again as UTF-8")
+    if reads_as_western(words) and _first_bad_line(stream, "cp1252") is None:
+        example = words[0].decode("cp1252")[:40]
+        logger.warning("reading %s as cp1252, which gives words like %r; if wrong, give --encoding", name, example)
+        return "cp1252"
+    stream.seek(0)
+    guess = likely_code_page(stream.read(_CHUNK_BYTES) + b" " + b" ".join(words))
+    raise InputError(
+        f"line {line} of {name} is not UTF-8, and its code page is not certain; "
+        f"give it with --encoding (perhaps {guess}), or save the file as UTF-8"
+    )
+
+
+def _first_bad_line(stream: IO[bytes], codec: str, whole: bool = True) -> int | None:
+    stream.seek(0)
+    decoder, line = codecs.getincrementaldecoder(codec)(), 1
+    try:
+        while chunk := stream.read(_CHUNK_BYTES):
+            text = decoder.decode(chunk)
+            line += text.count("\n")
+        decoder.decode(b"", final=whole)
+    except UnicodeDecodeError as error:
+        return line + error.object[: error.start].decode(error.encoding, "replace").count("\n")
+    except UnicodeError:
+        return line
+    return None
+
+
+def _words_beyond_ascii(stream: IO[bytes]) -> list[bytes]:
+    """The first few thousand words that tell one code page from another, however far into the file they are."""
+    stream.seek(0)
+    words: list[bytes] = []
+    while len(words) < 5000 and (chunk := stream.read(_CHUNK_BYTES) + stream.readline(200)):
+        if not chunk.isascii():
+            words += _BEYOND_ASCII.findall(chunk)
+    return words
+
+
+def _is_utf8(word: bytes) -> bool:
+    return "\ufffd" not in word.decode("utf-8", "replace")
