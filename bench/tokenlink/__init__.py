@@ -45,7 +45,7 @@ _HOMES = {
     "tokenlink.link": ["Link"],
     "tokenlink.masking.policy": ["MaskingPolicy"],
     "tokenlink.metrics.sim": ["Sim"],
-    "tokenlink.phy.channel": ["ChannelState"],
+    "tokenlink.channels.draws": ["ChannelState"],
     "tokenlink.phy.tokens": ["Evidence"],
     "tokenlink.schemes.base": ["Scheme"],
     "tokenlink.schemes.signals": ["Observation", "Reception", "Transmission"],
