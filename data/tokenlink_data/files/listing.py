@@ -18,6 +18,7 @@ from typing import IO, Any
 
 from tokenlink_data.derived import Facts, derived_file
 from tokenlink_data.errors import InputError, legible
+from tokenlink_data.files.lfs import POINTER_BYTES, refuse_lfs_bytes, refuse_lfs_pointer
 
 Wanted = Callable[[PurePosixPath], bool]
 
@@ -54,7 +55,8 @@ class File:
             if self.member and self.member.root.getinfo(self.member.at).flag_bits & 1:
                 raise InputError(f"{self} is locked with a password; unpack the archive and name the folder")
             stream = stack.enter_context((self.member or self.path).open("rb"))
-            head = stream.read(16)
+            head = stream.read(POINTER_BYTES)
+            refuse_lfs_bytes(head, str(self))
             stream.seek(0)
             for magic, decompress in _DECOMPRESSORS.items():
                 if head.startswith(magic):
@@ -95,6 +97,7 @@ def list_files(path: Path, wanted: Wanted, selection: str) -> list[File]:
         if path.is_dir():
             files = [File(found) for found in _walk(path) if wanted(File(found).name)]
         elif is_archive(path):
+            refuse_lfs_pointer(path)
             archive = zipfile.ZipFile(path if path.suffix.lower() == ".zip" else _as_zip(path, wanted, selection))
             names = [name for name in archive.namelist() if not name.endswith("/") and _is_visible(name)]
             files = [File(path, zipfile.Path(archive, name)) for name in names if wanted(plain_name(name))]
