@@ -22,6 +22,7 @@ class Sim(Metric):
     """The mean SIM of pairs of texts. A perfect copy scores 1 and an empty text 0.
 
     Recent embeddings are remembered, sent and received ones apart, so that garbled text never evicts the sent text.
+    Without `embed`, it only takes the mean of what one process gives to `record`.
     """
 
     full_state_update = False
@@ -29,10 +30,12 @@ class Sim(Metric):
     total: Tensor
     count: Tensor
 
-    def __init__(self, embed: Embed) -> None:
-        super().__init__()
+    def __init__(self, embed: Embed | None = None) -> None:
+        super().__init__(sync_on_compute=embed is not None)
+        embed = embed or _no_embedder
         self._embed_sent = lru_cache(REMEMBERED_TEXTS)(lambda text: embed(text))
         self._embed_received = lru_cache(REMEMBERED_TEXTS)(lambda text: embed(text))
+        self._kept: dict[str, Tensor] = {}
         self.add_state("total", torch.tensor(0.0), dist_reduce_fx="sum")
         self.add_state("count", torch.tensor(0), dist_reduce_fx="sum")
 
@@ -42,14 +45,48 @@ class Sim(Metric):
             return 0.0
         return 1.0 if received == sent else cosine(self._embed_sent(sent), self._embed_received(received))
 
-    def update(self, sent: Sequence[str], received: Sequence[str]) -> None:
-        self.total += sum(self.score(*pair) for pair in zip(sent, received, strict=True))
-        self.count += len(sent)
+    def update(self, sent: Sequence[str], received: Sequence[str], scores: Sequence[float] | None = None) -> None:
+        """Add pairs of texts, or else their `scores`, if those are known."""
+        if scores is None:
+            scores = [self.score(*pair) for pair in zip(sent, received, strict=True)]
+        self.total += sum(scores)
+        self.count += len(scores)
+
+    def record(self, scores: Sequence[float]) -> None:
+        """Add pairs that have been scored already, so that their texts are not embedded again."""
+        self.update((), (), scores)
 
     def compute(self) -> Tensor:
         return self.total / self.count
 
     def floor(self, texts: Sequence[str]) -> float | None:
         """The mean SIM between different packets: what a receiver scores by staying on topic. None for one packet."""
-        scores = [cosine(a, b) for a, b in combinations(map(self._embed_sent, texts), 2)]
+        scores = [cosine(a, b) for a, b in combinations(map(self._sent, texts), 2)]
         return sum(scores) / len(scores) if scores else None
+
+    def own_floor(self, sent: Sequence[str], received: Sequence[str]) -> float | None:
+        """The mean SIM of each received text against what the *other* packets sent. None for one packet."""
+        originals = [self._sent(text) for text in sent]
+        scores: list[float] = []
+        for number, text in enumerate(received):
+            embedding = originals[number] if text == sent[number] else self._received(text)
+            scores += [cosine(original, embedding) for other, original in enumerate(originals) if other != number]
+        return sum(scores) / len(scores) if scores else None
+
+    def keep(self, sent: str, received: str) -> None:
+        """Remember for good the embeddings of a pair that was just scored, which the floors will ask for."""
+        if received != sent and received.strip():
+            self._kept[sent] = self._sent(sent)
+            self._kept[received] = self._received(received)
+
+    def _sent(self, text: str) -> Tensor:
+        return self._kept[text] if text in self._kept else self._embed_sent(text)
+
+    def _received(self, text: str) -> Tensor:
+        if not text.strip():
+            return torch.zeros(1)
+        return self._kept[text] if text in self._kept else self._embed_received(text)
+
+
+def _no_embedder(_text: str) -> Tensor:
+    raise TypeError("this Sim was made without an embedder, so it can only record scores")
