@@ -16,7 +16,8 @@ def attach_wandb(trainer: Trainer, stack: ExitStack, folder: Path, config: Train
     mode = session.resolve_mode(config.wandb)
     if mode == "disabled":
         return
-    run = {"project": config.wandb_project, "name": folder.name, "group": folder.name, "job_type": f"train-{kind}"}
+    project = config.wandb_project or "tokenlink"
+    run = {"project": project, "name": folder.name, "group": folder.name, "job_type": f"train-{kind}"}
     try:
         trainer.logger = logger = session.open_logger(mode, folder, config=config.model_dump(mode="json"), **run)
     except Exception as error:  # whatever ails W&B, the training goes on

@@ -19,12 +19,13 @@ _SAMPLE_COLUMNS = ["snr_db", "packet", "instant_snr_db", "sent", "received", "to
 _FILES = (store.CONFIG, store.MANIFEST, store.SUMMARY, store.PACKETS, store.TIMING, store.TRACE, "report.html")
 
 
-def upload(results: Results, mode: str, project: str) -> bool:
+def upload(results: Results, mode: str, project: str | None, board: Leaderboard | None = None) -> bool:
     """Log one folder's results. A failure is a warning and False, since they are on disk already."""
     if mode == "disabled":
         return True
     try:
-        board = leaderboard(results)
+        board = board or leaderboard(results)
+        project = project or "tokenlink"
         samples = pd.DataFrame(results.samples(_SAMPLE_PACKETS))
         for standing in board.standings:
             _log_scheme(results, board, standing, samples[samples["scheme"] == standing.scheme], mode, project)
