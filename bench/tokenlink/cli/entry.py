@@ -2,8 +2,10 @@
 
 import logging
 import os
+import re
 import sys
 from collections.abc import Sequence
+from importlib.metadata import version
 
 from tokenlink.cli import report, run, schemes, send, speed, train
 from tokenlink.cli.flags import Parser, split_trainer
@@ -27,6 +29,7 @@ def build_parser() -> tuple[Parser, dict[str, Parser]]:
     parser = Parser(
         prog="tokenlink", description="Benchmark schemes that send text as tokens over a noisy wireless link."
     )
+    parser.add_argument("--version", action="version", version=f"tokenlink {version('tokenlink')}")
     parsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, command in _COMMANDS.items():
         command.add_arguments(parsers.add_parser(name, help=command.SUMMARY, description=command.SUMMARY))
@@ -38,12 +41,16 @@ def _dispatch(words: Sequence[str]) -> None:
     words, trainer = split_trainer(words)
     if words and not words[0].startswith("-") and words[0] not in subparsers:
         raise unknown("command", words[0], subparsers)
+    if words and words[0] in subparsers:
+        words = subparsers[words[0]].with_switches_closed(words)
     parsed, extra = parser.parse_known_args(words or ["--help"])
     arguments = vars(parsed)
     name = arguments.pop("command")
     if trainer and name not in ("run", "train"):
         extra.append(f"--trainer.{next(iter(trainer))}")
-    if extra:
+    if extra and name == "send" and not any(re.match(r"--?[A-Za-z][\w.-]*(=|$)", word) for word in extra):
+        arguments["text"] = [*arguments.get("text", []), *(word for word in extra if word != "--")]
+    elif extra:
         raise unknown("argument", extra[0].partition("=")[0], subparsers[name]._option_string_actions)
     if trainer:
         arguments["trainer"] = trainer
@@ -51,7 +58,7 @@ def _dispatch(words: Sequence[str]) -> None:
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    """Exit status 0, or 2 for a mistake of the user's, or 130 after Ctrl-C."""
+    """Exit status 0; 1 if a part of the work failed; 2 for a mistake of the user's; 130 after Ctrl-C."""
     handler = logging.StreamHandler()
     handler.setFormatter(_OneLine())
     loggers = [logging.getLogger(name) for name in ("tokenlink", "tokenlink_data", "tokenlink_baselines")]
@@ -64,6 +71,10 @@ def main(words: Sequence[str] | None = None) -> int:
     except InputError as error:
         loggers[0].error("%s", error)
         return 2
+    except SystemExit as stop:
+        if not isinstance(stop.code, int | None):
+            raise
+        return stop.code or 0
     except KeyboardInterrupt:
         loggers[0].warning("interrupted; the same command goes on from what was saved")
         return 130

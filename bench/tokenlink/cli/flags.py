@@ -1,72 +1,158 @@
 """Flags, derived from typed settings."""
 
 import argparse
+import ast
 import re
 import typing
 from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
+from pydantic.fields import FieldInfo
+
 from tokenlink.config.settings import Settings
+from tokenlink.config.topic import outer_type
 from tokenlink.config.yaml_files import yaml_value
+from tokenlink.unquoted import TRUTH
 from tokenlink_data.errors import InputError
 
 TRAINER_HINT = "Any Lightning Trainer argument can be set as --trainer.NAME VALUE."
-_TRUTH = {"true": True, "false": False}
+
+
+def _truth(word: str) -> bool:
+    truth = (TRUTH | {"1": True, "0": False}).get(word.lower())
+    if truth is None:
+        raise argparse.ArgumentTypeError(f"{word!r} is neither true nor false")
+    return truth
+
+
+_SWITCH: dict[str, Any] = {"nargs": "?", "const": True, "type": _truth, "metavar": "true|false"}
+
+
+def _literal(word: str) -> Any:
+    """The list or mapping that `word` spells in Python, as a W&B sweep passes it, or in YAML; or else the word."""
+    if not word.startswith(("[", "{")):
+        return word
+    try:
+        return ast.literal_eval(word)
+    except (ValueError, SyntaxError, TypeError):
+        return yaml_value(word)
+
+
+def _or_none(word: str) -> str | None:
+    return None if word in ("None", "null") else word
+
+
+class _Extend(argparse.Action):
+    """A list flag that is given again adds to its values. One word may spell a whole list."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, words: Any, flag: str | None = None) -> None:
+        values = list(getattr(namespace, self.dest, []))
+        for value in map(_literal, words):
+            values += value if isinstance(value, list) else [value]
+        setattr(namespace, self.dest, values)
 
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **arguments: Any) -> None:
         super().__init__(allow_abbrev=False, argument_default=argparse.SUPPRESS, **arguments)
-        # Otherwise -1e1 and -inf would be taken for flags.
+        # Otherwise -1e1, -5:5:20 and -inf would be taken for flags.
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf$|nan$)", re.IGNORECASE)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `{self.prog} --help`")
 
-
-def _truth(word: str) -> bool:
-    if word.lower() not in _TRUTH:
-        raise argparse.ArgumentTypeError(f"{word!r} is neither true nor false")
-    return _TRUTH[word.lower()]
+    def with_switches_closed(self, words: Sequence[str]) -> list[str]:
+        """`words`, where a switch such as `--json` does not take the command's own argument for its value."""
+        if not self._get_positional_actions():
+            return list(words)
+        switches = {flag for flag, action in self._option_string_actions.items() if action.type is _truth}
+        closed = []
+        for at, word in enumerate(words):
+            if word == "--":
+                return closed + list(words[at:])
+            following = words[at + 1] if at + 1 < len(words) else ""
+            # "No" and "On" are likelier to open a sentence.
+            has_value = following in TRUTH or following.lower() in ("true", "false")
+            closed.append(f"{word}=true" if word in switches and not has_value else word)
+        return closed
 
 
 def add_settings(
     parser: argparse.ArgumentParser, settings: type[Settings], skip: Iterable[str] = (), **defaults: Any
 ) -> None:
-    """A flag for each field. Values stay text here, and `Settings.resolve` converts them."""
+    """A flag for each field, grouped by topic. Values stay text here, and `Settings.resolve` converts them."""
+    parser.usage = _usage(parser)
     parser.add_argument("--config", metavar="FILE", help="a YAML file of these settings, which flags override")
-    for name, field in settings.model_fields.items():
-        if name in ("format", "trainer", *skip):
-            continue
-        origin = typing.get_origin(field.annotation)
-        choices = "|".join(map(str, typing.get_args(field.annotation))) if origin is typing.Literal else None
-        default = defaults.get(name, field.default)
-        words = default if isinstance(default, list | tuple) else [default]
-        shown = "" if default is None else f" (default: {' '.join(str(getattr(w, 'name', w)) for w in words)})"
-        shape: dict[str, Any] = {"nargs": "+"} if origin in (list, tuple) else {}
-        if field.annotation is bool:
-            shape, choices, shown = {"nargs": "?", "const": True, "type": _truth}, "true|false", shown.lower()
-        flag = f"--{name.replace('_', '-')}"
-        parser.add_argument(
-            flag, metavar=choices or name.split("_")[-1].upper(), help=f"{field.description}{shown}", **shape
-        )
+    skipped = {"format", "trainer", *skip}
+    for heading, names in settings.fields_by_heading().items():
+        group = parser.add_argument_group(heading)
+        for name in (name for name in names if name not in skipped):
+            field = settings.model_fields[name]
+            default = defaults.get(name, field.get_default(call_default_factory=True))
+            help_text = f"{field.description or ''}{_shown_default(default)}".replace("%", "%%")
+            group.add_argument(f"--{name.replace('_', '-')}", help=help_text, **_shape(name, field))
 
 
-def add_json(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", nargs="?", const=True, type=_truth, metavar="true|false", help="print JSON")
+def _usage(parser: argparse.ArgumentParser) -> str:
+    """Without the flags, which the help lists just below."""
+    arguments = [
+        f"[{action.metavar}]" if action.nargs in ("*", "?") else str(action.metavar or action.dest)
+        for action in parser._get_positional_actions()
+    ]
+    return " ".join(["%(prog)s", *arguments, "[FLAGS]"])
+
+
+def _shape(name: str, field: FieldInfo) -> dict[str, Any]:
+    annotation = outer_type(field.annotation)
+    origin = typing.get_origin(annotation)
+    if annotation is bool:
+        return _SWITCH
+    choices = "|".join(map(str, typing.get_args(annotation))) if origin is typing.Literal else None
+    metavar = choices or name.split("_")[-1].upper()
+    if origin in (list, tuple):
+        return {"metavar": metavar, "nargs": "+", "action": _Extend if origin is list else "store"}
+    return {"metavar": metavar, "type": _or_none if type(None) in typing.get_args(field.annotation) else str}
+
+
+def _shown_default(default: Any) -> str:
+    if default is None or default == []:
+        return ""
+    words = []
+    for value in default if isinstance(default, list | tuple) else [default]:
+        words.append(str(value).lower() if isinstance(value, bool) else str(getattr(value, "name", value)))
+    return f" (default: {' '.join(words)})"
+
+
+def add_json(parser: argparse.ArgumentParser, what: str = "JSON") -> None:
+    parser.add_argument("--json", help=f"print {what}", **_SWITCH)
 
 
 def split_trainer(words: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
     """Take out `--trainer.NAME VALUE`, whose names only Lightning knows, and let `_` stand for `-` in other flags."""
-    rest, trainer, remaining = [], {}, iter(words)
+    rest: list[str] = []
+    trainer: dict[str, Any] = {}
+    remaining = iter(words)
     for word in remaining:
         flag, equals, value = word.partition("=")
         if word == "--":
             rest += [word, *remaining]
-        elif flag.startswith("--trainer."):
-            if not equals and not (value := next(remaining, "")):
-                raise InputError(f"{flag} needs a value")
-            trainer[flag.removeprefix("--trainer.").replace("-", "_")] = yaml_value(value)
+        elif flag == "--trainer" or flag.startswith("--trainer."):
+            if not equals:
+                value = next(remaining, "")
+                if not value or value.startswith("--"):
+                    raise InputError(f"{flag} needs a value")
+            trainer |= _trainer_arguments(flag, value)
         else:
             rest.append(flag.replace("_", "-") + equals + value if re.fullmatch(r"--\w[\w-]*", flag) else word)
     return rest, trainer
+
+
+def _trainer_arguments(flag: str, word: str) -> dict[str, Any]:
+    value = _literal(word)
+    if isinstance(value, str):
+        value = None if word == "None" else yaml_value(word)
+    if flag != "--trainer":
+        return {flag.removeprefix("--trainer.").replace("-", "_"): value}
+    if not isinstance(value, dict):
+        raise InputError(f"cannot read --trainer {word!r}; write --trainer.NAME VALUE")
+    return value

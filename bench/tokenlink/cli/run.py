@@ -1,11 +1,13 @@
 """`tokenlink run`."""
 
 import argparse
+import contextlib
 import logging
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tokenlink.cli.flags import TRAINER_HINT, add_settings
+from tokenlink.cli.flags import TRAINER_HINT, add_json, add_settings
 from tokenlink.config.run import RunConfig
 from tokenlink.sweep.process import start_command
 
@@ -20,18 +22,26 @@ SUMMARY = "send a corpus through schemes and rank them"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = TRAINER_HINT
     add_settings(parser, RunConfig)
+    add_json(parser, "summary.json in place of the tables")
 
 
-def execute(config: str | None = None, **flags: Any) -> None:
+def execute(config: str | None = None, json: bool = False, **flags: Any) -> None:
     settings = RunConfig.resolve(config, flags)
     settings.source.check()
     start_command()
     from tokenlink.api import run_sweep
     from tokenlink.report.terminal import print_results
+    from tokenlink.results.store import SUMMARY as SUMMARY_FILE
     from tokenlink.sweep.run import Sweep
 
+    output = sys.stdout
+
     def show(results: "Results", page: Path) -> None:
-        print_results(results)
+        if json:
+            print((page.parent / SUMMARY_FILE).read_text(encoding="utf-8"), end="", file=output, flush=True)
+        else:
+            print_results(results)
         log.info("the results are in %s; open %s", page.parent, page)
 
-    run_sweep(Sweep(settings), show)
+    with contextlib.redirect_stdout(sys.stderr if json else output):  # a scheme may print
+        run_sweep(Sweep(settings), show)

@@ -1,10 +1,13 @@
 """`tokenlink send`."""
 
 import argparse
+import contextlib
 import json as jsonlib
+import sys
 from typing import Any
 
 from tokenlink.cli.flags import add_json, add_settings
+from tokenlink.cli.stray_text import take_stray_text
 from tokenlink.config.run import RunConfig
 from tokenlink.sweep.process import start_command
 from tokenlink_data.source import Source
@@ -21,6 +24,11 @@ _NOT_FOR_SEND = {
     "wandb_project",
     "out",
     "trace",
+    "rank_by",
+    "ideal_code",
+    "ideal_code_model",
+    "rescore",
+    "sentences",
 }
 SUMMARY = "send your own text and see what arrives"
 
@@ -35,13 +43,16 @@ def execute(text: list[str] | None = None, config: str | None = None, json: bool
     from tokenlink_data.message import read_message
 
     path = flags.pop("path", None)
+    if not text and path is None:
+        text, flags = take_stray_text(flags)
     settings = RunConfig.resolve(config, flags if config else _DEFAULTS | flags)
     message = read_message(text, Source("text", path, settings.column, settings.encoding))
     start_command()
     from tokenlink.report.terminal import print_message
     from tokenlink.sweep.send import send_text
 
-    lines = send_text(message, settings.model_copy(update={"devices": 1, "trainer": {}}))
+    with contextlib.redirect_stdout(sys.stderr if json else sys.stdout):  # a scheme may print
+        lines = send_text(message, settings.model_copy(update={"devices": 1, "trainer": {}}))
     if json:
         print(jsonlib.dumps(lines, indent=1))
     else:

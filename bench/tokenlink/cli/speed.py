@@ -28,7 +28,11 @@ SUMMARY = "time the fast path against the paper's literal algorithm"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_settings(parser, RunConfig, RunConfig.model_fields.keys() - _SETTINGS, schemes="all")
     parser.add_argument(
-        "--parts", nargs="+", metavar="PART", help="of end-to-end, pass, schemes and growth (default: all)"
+        "--parts",
+        nargs="+",
+        action="extend",
+        metavar="PART",
+        help="of end-to-end, pass, schemes and growth (default: all)",
     )
     add_json(parser)
 

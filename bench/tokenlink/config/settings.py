@@ -2,44 +2,47 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-import yaml
 from pydantic import Field, ValidationError, field_validator
 
+from tokenlink.config.snr import SnrDb as SnrDb
 from tokenlink.config.topic import Topic
 from tokenlink.config.tracking import TrackingSettings
-from tokenlink.config.yaml_files import read_yaml
+from tokenlink.config.yaml_files import read_yaml, yaml_text
 from tokenlink.options import unknown
+from tokenlink.unquoted import Unquoted
 from tokenlink_data.errors import InputError
 from tokenlink_data.source import Source
 
 FORMAT = 1
 Corpus = Literal["sample", "europarl", "wikitext", "text"]
-SnrDb = Annotated[float, Field(ge=-100, le=100)]
 
 
-class Settings(TrackingSettings, Topic):
-    """What `run` and `train` both need. Each field is a config key and a flag."""
-
-    format: int = Field(FORMAT, description="version of the config format")
+class TextSettings(Topic):
     corpus: Corpus = Field("sample", description="the text to use")
     path: str | None = Field(None, description="local copy of the corpus; without it, it comes from the Hub")
-    column: str | None = Field(None, description="the text column of a JSON Lines, CSV or Parquet file")
+    column: str | None = Field(None, description="the column or key that holds the text of a table or JSON file")
     encoding: str | None = Field(None, description="the encoding of a text file, where it cannot be told")
     language: str = Field("en", description="the side of Europarl to read")
+
+    @property
+    def source(self) -> Source:
+        return Source(self.corpus, self.path, self.column, self.encoding, self.language)
+
+
+class LinkSettings(Topic):
     model: str = Field("google-bert/bert-base-uncased", description="the masked language model, by Hub name or folder")
     packet_length: int = Field(128, ge=1, description="T, the tokens in a packet")
     qam: Literal[4, 16, 64] = Field(4, description="points in the constellation")
     seed: int = Field(0, ge=0, lt=2**32, description="decides the packets, the fading and the noise")
+
+
+class RunningSettings(Topic):
+    format: int = Field(FORMAT, description="version of the config format")
     devices: int = Field(1, ge=1, description="GPUs, or processes on a CPU, on each node")
     trainer: dict[str, Any] = Field({}, description="any Lightning Trainer argument, as --trainer.NAME VALUE")
     out: str | None = Field(None, description="the folder for results; by default one under runs/")
-
-    @field_validator("qam", mode="before")
-    @classmethod
-    def _number(cls, value: Any) -> Any:
-        return int(value) if isinstance(value, str) and value.isdecimal() else value
 
     @field_validator("format")
     @classmethod
@@ -48,9 +51,9 @@ class Settings(TrackingSettings, Topic):
             raise ValueError(f"this release reads format {FORMAT}; upgrade tokenlink")
         return value
 
-    @property
-    def source(self) -> Source:
-        return Source(self.corpus, self.path, self.column, self.encoding, self.language)
+
+class Settings(TextSettings, LinkSettings, RunningSettings, TrackingSettings):
+    """What `run` and `train` both need."""
 
     @classmethod
     def resolve(cls, file: str | Path | None = None, overrides: Mapping[str, Any] | None = None) -> Self:
@@ -58,7 +61,7 @@ class Settings(TrackingSettings, Topic):
         values = read_yaml(Path(file)) if file else {}
         for key, value in (overrides or {}).items():
             merge = isinstance(value, dict) and isinstance(values.get(key), dict)
-            values[key] = values[key] | value if merge else str(value) if isinstance(value, Path) else value
+            values[key] = values[key] | value if merge else value
         try:
             return cls.model_validate(values)
         except ValidationError as error:
@@ -72,7 +75,18 @@ class Settings(TrackingSettings, Topic):
         if isinstance(cause := problem.get("ctx", {}).get("error"), InputError):
             return cause
         reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-        return InputError(f"--{key.replace('_', '-')} cannot be {problem['input']!r}: {reason}" if key else reason)
+        given = problem["input"]
+        shown = given[0] if isinstance(given, list) and len(given) == 1 else given
+        return InputError(f"--{key.replace('_', '-')} cannot be {shown!r}: {reason}" if key else reason)
 
     def to_yaml(self) -> str:
-        return yaml.safe_dump(self.model_dump(mode="json"), sort_keys=False, allow_unicode=True)
+        return yaml_text(_keeping_words(self.model_dump(mode="json"), self.model_dump()))
+
+
+def _keeping_words(plain: Any, typed: Any) -> Any:
+    """`plain`, the JSON form of `typed`, with the words that were unquoted marked so again."""
+    if isinstance(plain, dict) and isinstance(typed, dict):
+        return {key: _keeping_words(item, typed.get(key)) for key, item in plain.items()}
+    if isinstance(plain, list) and isinstance(typed, list):
+        return [_keeping_words(*pair) for pair in zip(plain, typed, strict=True)]
+    return typed if isinstance(typed, Unquoted) else plain

@@ -41,9 +41,12 @@ def codec_named(encoding: str) -> str:
         raise InputError(f"there is no encoding {encoding!r}; give --encoding one such as utf-8 or cp1252") from None
 
 
-def decode_bytes(raw: bytes, name: str, encoding: str | None = None) -> str:
-    """The text of `raw`, by the rules for files, with every line end as a newline. Messages call it `name`."""
-    with _decoded(io.BytesIO(raw), name, encoding, thorough=True) as text:
+def decode_bytes(raw: bytes, name: str, encoding: str | None = None, has_flag: bool = True) -> str:
+    """The text of `raw`, by the rules for files, with every line end as a newline.
+
+    Messages call it `name`, and offer `--encoding` if it `has_flag`.
+    """
+    with _decoded(io.BytesIO(raw), name, encoding, True, has_flag) as text:
         return text.read()
 
 
@@ -93,14 +96,16 @@ def _last_gap(text: str, start: int) -> int:
 
 
 @contextmanager
-def _decoded(stream: IO[bytes], name: str, encoding: str | None, thorough: bool) -> Iterator[IO[str]]:
+def _decoded(
+    stream: IO[bytes], name: str, encoding: str | None, thorough: bool, has_flag: bool = True
+) -> Iterator[IO[str]]:
     head = stream.read(_CHUNK_BYTES)
     codec = _marked_codec(head) or (codec_named(encoding) if encoding else _wide_codec(head))
     if codec in ("utf-16", "utf-32") and not _marked_codec(head):
         codec = _wide_codec(head) or f"{codec}-le"
     _refuse_binary(head, codec or "latin-1", name)
     if thorough:
-        codec = _checked_codec(stream, codec, name)
+        codec = _checked_codec(stream, codec, name, has_flag)
     elif codec is None:
         codec = "utf-8" if _first_bad_line(io.BytesIO(head), "utf-8", whole=False) is None else "cp1252"
     stream.seek(0)
@@ -133,23 +138,24 @@ def _refuse_binary(head: bytes, codec: str, name: str) -> None:
         raise InputError(f"{name} is binary, not text; save it as plain text, CSV, JSON Lines or Parquet")
 
 
-def _checked_codec(stream: IO[bytes], stated: str | None, name: str) -> str:
+def _checked_codec(stream: IO[bytes], stated: str | None, name: str, has_flag: bool) -> str:
     """An encoding that all of `stream` is valid in: the stated one, else UTF-8, else Windows-1252 if plausible."""
     line = _first_bad_line(stream, stated or "utf-8")
     if line is None:
         return stated or "utf-8"
     if stated:
-        raise InputError(
-            f"line {line} of {name} is not valid {stated.removesuffix('-sig')}; "
-            "give the right --encoding, or save the file again as UTF-8"
-        )
+        remedy = f"{'give the right --encoding, or ' if has_flag else ''}save the file again as UTF-8"
+        raise InputError(f"line {line} of {name} is not valid {stated.removesuffix('-sig')}; {remedy}")
     words = _words_beyond_ascii(stream)
     if sum(_is_utf8(word) for word in words) > len(words) / 5:
         raise InputError(f"{name} is UTF-8 only in part, and line {line} is not; mend it or save it again as UTF-8")
     if reads_as_western(words) and _first_bad_line(stream, "cp1252") is None:
         example = words[0].decode("cp1252")[:40]
-        logger.warning("reading %s as cp1252, which gives words like %r; if wrong, give --encoding", name, example)
+        remedy = "give --encoding" if has_flag else "save it as UTF-8"
+        logger.warning("reading %s as cp1252, which gives words like %r; if wrong, %s", name, example, remedy)
         return "cp1252"
+    if not has_flag:
+        raise InputError(f"line {line} of {name} is not UTF-8, and its encoding is not certain; save it as UTF-8")
     stream.seek(0)
     guess = likely_code_page(stream.read(_CHUNK_BYTES) + b" " + b" ".join(words))
     raise InputError(

@@ -1,0 +1,82 @@
+"""What a typed word means. `1e-3`, `010` and `no` are a number or a truth value only where one is expected."""
+
+import inspect
+import os
+import re
+import typing
+from pathlib import Path, PurePath
+from typing import Annotated, Any, Literal
+
+_DIGITS = r"[0-9]+(?:_[0-9]+)*"
+WHOLE_NUMBER = re.compile(rf"[-+]?{_DIGITS}")
+NUMBER = re.compile(rf"[-+]?(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?")
+TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+_SCALARS = {str, bool, int, float, Path}
+# At the start, or after the label of LABEL=PATH. A shell leaves the second as it is, and YAML leaves both.
+_HOME = re.compile(r"(?<![^=])~[\w.-]*(?=/)")
+
+
+class Unquoted(str):
+    """A word that spells a number or a truth value, and may yet be meant as text: a folder `007`, the language `no`."""
+
+    __slots__ = ()
+
+
+def meaning(word: str) -> bool | int | float | str:
+    """The decimal number or the truth value that `word` spells, or else the word."""
+    if WHOLE_NUMBER.fullmatch(word):
+        return int(word)
+    if NUMBER.fullmatch(word):
+        return float(word)
+    return TRUTH.get(word.lower(), str(word))
+
+
+def option_value(value: Any, annotation: Any = Any, default: Any = None) -> Any:
+    """`value` as an option of that annotation and default should get it, with `~` expanded. Checks nothing."""
+    if isinstance(value, dict):
+        return {key: option_value(item, annotation, default) for key, item in value.items()}
+    if isinstance(value, list):
+        return [option_value(item, annotation, default) for item in value]
+    expected = scalar_types(annotation)
+    if not expected <= _SCALARS:
+        if isinstance(value, Unquoted):
+            return str(value) if isinstance(default, str) else meaning(value)
+        return expand_home(value) if type(value) is str else value
+    value = _as_expected(value, expected)
+    return expand_home(value) if type(value) is str else value
+
+
+def scalar_types(annotation: Any) -> set[Any]:
+    """The types inside `annotation`, but for None: `list[float] | None` gives `{float}`."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is Literal:
+        return {type(choice) for choice in arguments if choice is not None}
+    if origin is Annotated:
+        return scalar_types(arguments[0])
+    if arguments:
+        inner = (argument for argument in arguments if argument not in (type(None), Ellipsis))
+        return {found for argument in inner for found in scalar_types(argument)}
+    return {Any if annotation is inspect.Parameter.empty else annotation}
+
+
+def expand_home(text: str) -> str:
+    """`text` with the `~` of `~/path` or `LABEL=~/path` spelled out."""
+    return _HOME.sub(lambda home: os.path.expanduser(home[0]), text)  # noqa: PTH111 (Path's raises on an unknown user)
+
+
+def _as_expected(value: Any, expected: set[Any]) -> Any:
+    takes_text = bool(expected & {str, Path})
+    if isinstance(value, PurePath):
+        return value if Path in expected else str(value)
+    if isinstance(value, bool):
+        return value if bool in expected else str(value).lower()
+    if isinstance(value, int | float):
+        return str(value) if expected <= {str, Path} else value
+    if isinstance(value, Unquoted) or (isinstance(value, str) and not takes_text):
+        meant = meaning(value)
+        fits = bool in expected if isinstance(meant, bool) else bool(expected & {int, float})
+        if isinstance(meant, float) and meant.is_integer() and float not in expected:
+            meant = int(meant)
+        return meant if fits else str(value)
+    return value
