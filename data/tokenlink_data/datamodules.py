@@ -1,5 +1,6 @@
 """The corpora as LightningDataModules."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -9,15 +10,19 @@ from lightning.pytorch import LightningDataModule
 from numpy.typing import NDArray
 from torch.utils.data import DataLoader
 
+from tokenlink_data.cache import json_digest
 from tokenlink_data.corpora.readers import find_splits
+from tokenlink_data.corpora.sentences import FEWEST_WORDS, MOST_WORDS, SENTENCE_RULES
 from tokenlink_data.corpora.splits import SPLITS
 from tokenlink_data.errors import InputError, legible
 from tokenlink_data.packets import Packet, Packets, check_length
-from tokenlink_data.sampling import sample_rows
+from tokenlink_data.sampling import even_batches, sample_rows, sample_sentences
 from tokenlink_data.source import Source
 from tokenlink_data.store import StoredText
-from tokenlink_data.tokens import Windows, map_tokens, token_file
+from tokenlink_data.tokens import Sentences, Windows, map_tokens, sentence_file, token_file
 from tokenlink_data.vocabulary import Vocabulary
+
+logger = logging.getLogger(__name__)
 
 _TOKENS_AT_A_TIME = 1 << 18
 
@@ -42,6 +47,7 @@ class CorpusDataModule(LightningDataModule):
         self.seed = seed
         self.batch_size = batch_size
         self._texts: dict[str, StoredText] = {}
+        self._sentences: dict[str, Sentences] = {}
 
     @property
     def description(self) -> str:
@@ -53,13 +59,16 @@ class CorpusDataModule(LightningDataModule):
         return split in self._split_names
 
     def fingerprint(self, split: str) -> str:
-        """A hash of the split's cleaned text, the same wherever and however it was saved."""
-        return self._text(split).fingerprint
+        """A hash of the split's cleaned text, the same wherever and however it was saved. Sentences have another."""
+        whole = self._text(split).fingerprint
+        return json_digest([whole, "sentences", SENTENCE_RULES])[:16] if self.source.sentences else whole
 
     def packets(self, split: str, count: int | None = None) -> Sequence[Packet]:
         """A seeded sample of `count` packets that do not overlap, or all there are. A larger one extends a smaller."""
         if count is not None and count < 1:
             raise InputError(f"cannot send {count} packets; give --packets a number of at least 1")
+        if self.source.sentences:
+            return Packets(sample_sentences(self.sentences(split), count, self.seed), self.vocabulary)
         rows = sample_rows(self._text(split), self.vocabulary, self.packet_length, count, self.seed)
         if not len(rows):
             raise InputError(f"the tokeniser finds no tokens in {self.description}; check the text and the model")
@@ -75,24 +84,63 @@ class CorpusDataModule(LightningDataModule):
         """The whole split as consecutive LongTensors of shape [packet_length]. A shorter end is left out."""
         return Windows(token_file(self._text(split), self.vocabulary), self.packet_length)
 
+    def sentences(self, split: str) -> Sentences:
+        """The split's sentences of 4 to 30 words that fit a packet, in order, each a LongTensor of its own length."""
+        if split in self._sentences:
+            return self._sentences[split]
+        # Sentences end where documents do, which the joined text and its fingerprint do not show.
+        path = sentence_file(self._text(split).key, find_splits(self.source)[split].documents, self.vocabulary)
+        found = Sentences(path, self.packet_length)
+        if not len(found):
+            remedy = "raise --packet-length" if found.too_long else "drop --sentences"
+            raise InputError(
+                f"the {split} split of {self.description} has no sentence of {FEWEST_WORDS} to {MOST_WORDS} words "
+                f"and at most {self.packet_length} tokens; {remedy}"
+            )
+        if found.too_long:
+            logger.warning(
+                "left out %d of the %s split's %d sentences, which have over %d tokens; raise --packet-length for them",
+                *(found.too_long, split, found.too_long + len(found), self.packet_length),
+            )
+        self._sentences[split] = found
+        return found
+
     def train_dataloader(self) -> DataLoader[torch.Tensor]:
-        """Shuffled windows, in batches of shape [batch, packet_length]."""
+        """Shuffled windows, in batches of shape [batch, packet_length]; or sentences, in batches of one length."""
+        if self.source.sentences:
+            return self._sentence_loader("train", shuffled=True)
         windows = self.windows("train")
         if not len(windows):
             raise InputError(f"{self.description} has under {self.packet_length} tokens to train on; {self.remedy}")
         return DataLoader(windows, self.batch_size, shuffle=True, generator=torch.Generator().manual_seed(self.seed))
 
     def val_dataloader(self) -> DataLoader[torch.Tensor]:
-        """The validation windows, in order."""
+        """The validation windows in order, or its sentences by length."""
+        if self.source.sentences:
+            return self._sentence_loader("validation")
         return DataLoader(self.windows("validation"), self.batch_size)
 
     def test_dataloader(self) -> DataLoader[torch.Tensor]:
-        """The test windows, in order."""
+        """The test windows in order, or its sentences by length."""
+        if self.source.sentences:
+            return self._sentence_loader("test")
         return DataLoader(self.windows("test"), self.batch_size)
 
     def predict_dataloader(self) -> DataLoader[Packet]:
         """All test packets in the seed's order, a list of them to a batch."""
         return DataLoader(self.packets("test"), self.batch_size, collate_fn=list)  # type: ignore[arg-type]
+
+    def _sentence_loader(self, split: str, shuffled: bool = False) -> DataLoader[torch.Tensor]:
+        """Its items are whole batches, so that Lightning can deal them to ranks and shuffle them for each epoch."""
+        sentences = self.sentences(split)
+        batches = even_batches(sentences.lengths, self.batch_size, f"{self.seed}" if shuffled else None)
+        return DataLoader(
+            batches,  # type: ignore[arg-type]
+            batch_size=None,
+            shuffle=shuffled,
+            collate_fn=sentences.batch,
+            generator=torch.Generator().manual_seed(self.seed),
+        )
 
     @cached_property
     def _split_names(self) -> frozenset[str]:

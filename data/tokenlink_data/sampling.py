@@ -1,13 +1,14 @@
 """Seeded samples of a split's packets. The seed fixes an order of all packets, and a sample is the start of it."""
 
 import hashlib
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tokenlink_data.packets import PADDING, cut_rows
 from tokenlink_data.store import StoredText
-from tokenlink_data.tokens import map_tokens, token_file
+from tokenlink_data.tokens import Sentences, map_tokens, token_file
 from tokenlink_data.vocabulary import Vocabulary
 
 # A split up to this size takes a few seconds to tokenise, once. Changing it changes which packets a seed draws.
@@ -24,6 +25,25 @@ def sample_rows(
         return _sample_stretches(text, vocabulary, length, count, seed)
     rows = cut_rows(map_tokens(token_file(text, vocabulary)), length)
     return rows[_permutation(len(rows), f"{seed}")[:count]]
+
+
+def sample_sentences(sentences: Sentences, count: int | None, seed: int) -> NDArray[np.int32]:
+    """The first `count` sentences of the seed's order, or all, as an array of shape [packets, the longest of them]."""
+    return sentences.rows(_permutation(len(sentences), f"{seed}")[:count].tolist())
+
+
+def even_batches(lengths: Sequence[int] | NDArray[np.int64], size: int, key: str | None = None) -> list[list[int]]:
+    """Every index once, in batches of up to `size` whose `lengths` are equal, so that none needs padding.
+
+    `key` shuffles them, and leaves their number as it is.
+    """
+    order = np.arange(len(lengths)) if key is None else _permutation(len(lengths), key)
+    lengths = np.asarray(lengths)[order]
+    batches = []
+    for length in np.unique(lengths):
+        alike = order[lengths == length].tolist()
+        batches += [alike[start : start + size] for start in range(0, len(alike), size)]
+    return batches if key is None else [batches[at] for at in _permutation(len(batches), f"{key} batches")]
 
 
 def _sample_stretches(

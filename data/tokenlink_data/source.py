@@ -19,9 +19,10 @@ class Source(Origin):
     Args:
         corpus: sample, europarl, wikitext, or text for your own.
         path: A file, folder or archive. Without it, europarl and wikitext come from the Hugging Face Hub.
-        column: The column or key that holds the text of a CSV, JSON Lines or Parquet file.
+        column: The column or key that holds the text of a table or a JSON file.
         encoding: The encoding of files that do not show theirs, such as cp1250.
         language: The side of Europarl to read, such as en or fr.
+        sentences: Make each sentence of 4 to 30 words a packet, in place of cutting the text every T tokens.
     """
 
     def check(self) -> None:

@@ -29,8 +29,9 @@ class StoredText:
     """A split's documents, joined by spaces and cut into blocks that can be tokenised one at a time."""
 
     def __init__(self, split: Split, settings: object) -> None:
-        key = [_RULES, settings, split.identity()]
-        self._path, facts = derived_file("text", key, lambda path: _write(path, cut_blocks(split.documents())))
+        #: JSON that covers all that the documents depend on.
+        self.key = [_RULES, settings, split.identity()]
+        self._path, facts = derived_file("text", self.key, lambda path: _write(path, cut_blocks(split.documents())))
         self.fingerprint: str = facts["fingerprint"]
         self.block_bytes: NDArray[np.int64] = np.array(facts["block_bytes"], dtype=np.int64)
 

@@ -25,10 +25,11 @@ class TextSettings(Topic):
     column: str | None = Field(None, description="the column or key that holds the text of a table or JSON file")
     encoding: str | None = Field(None, description="the encoding of a text file, where it cannot be told")
     language: str = Field("en", description="the side of Europarl to read")
+    sentences: bool = Field(False, description="make each sentence of 4 to 30 words a packet, as DeepSC's papers do")
 
     @property
     def source(self) -> Source:
-        return Source(self.corpus, self.path, self.column, self.encoding, self.language)
+        return Source(self.corpus, self.path, self.column, self.encoding, self.language, self.sentences)
 
 
 class LinkSettings(Topic):

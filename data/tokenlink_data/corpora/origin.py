@@ -16,6 +16,7 @@ class Origin:
     column: str | None = None
     encoding: str | None = None
     language: str = "en"
+    sentences: bool = False
 
     @property
     def location(self) -> Path:
