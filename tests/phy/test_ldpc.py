@@ -2,6 +2,8 @@ import math
 
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 from sionna.phy.mapping import Demapper, Mapper
 
@@ -50,3 +52,14 @@ def test_the_crc_notices_any_one_wrong_bit(bits):
     block = with_crc(messages_and_noise(1, bits - crc_length(bits), 1)[0][0], bits)
     assert crc_holds(block)
     assert not any(crc_holds(block ^ flip) for flip in torch.eye(bits, dtype=torch.bool)[::5])
+
+
+def test_blocks_of_a_message_at_the_lowest_rate_are_not_below_it():
+    assert block_error_rate(4, 3825, 19125, snr=10, blocks=1) == 0
+
+
+@given(k=st.integers(12, 40_000), spared=st.integers(0, 40))
+def test_every_block_has_a_rate_that_the_standard_offers(k, spared):
+    code = LdpcCode(k, 5 * k - spared)
+    assert (sum(code._info_sizes), sum(code._coded_sizes)) == (code.k, code.n)
+    assert all(coded <= 5 * info for info, coded in zip(code._info_sizes, code._coded_sizes, strict=True))

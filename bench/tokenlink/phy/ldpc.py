@@ -1,6 +1,7 @@
 """The 5G NR LDPC code, from Sionna, and a CRC."""
 
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from typing import Any
 
 import torch
@@ -20,7 +21,7 @@ class LdpcCode:
         blocks = -(-k // _MAX_BLOCK_BITS)
         self.k, self.n = k, n
         self._info_sizes = [(k + block) // blocks for block in range(blocks)]
-        self._coded_sizes = [(n + block) // blocks for block in range(blocks)]
+        self._coded_sizes = _coded_sizes(self._info_sizes, n)
 
     def encode(self, bits: Tensor) -> Tensor:
         """[..., k] booleans to [..., n]."""
@@ -34,6 +35,16 @@ class LdpcCode:
         blocks = zip(self._info_sizes, llr.split(self._coded_sizes, dim=-1), strict=True)
         beliefs = [_codec(k, part.shape[-1], str(llr.device))[1](part, num_iter=iterations) for k, part in blocks]
         return torch.cat(beliefs, dim=-1)
+
+
+def _coded_sizes(info_sizes: list[int], n: int) -> list[int]:
+    """Equal shares of `n`. Where those would put a shorter block below the lowest rate, shares in proportion."""
+    blocks = len(info_sizes)
+    equal = [(n + block) // blocks for block in range(blocks)]
+    if all(k / coded >= MIN_RATE for k, coded in zip(info_sizes, equal, strict=True)):
+        return equal
+    ends = [n * before // sum(info_sizes) for before in accumulate(info_sizes, initial=0)]
+    return [end - start for start, end in pairwise(ends)]
 
 
 def _sionna_fec() -> Any:
