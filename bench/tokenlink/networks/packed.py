@@ -3,9 +3,12 @@
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
+from transformers import PreTrainedModel
 from transformers.pytorch_utils import Conv1D
 
-_TYPICAL_ROWS = 512
+_TYPICAL_ROWS = 512  # oneDNN lays a weight out for about this many rows; a CPU's batch has a few hundred to a thousand
+# Families that only ever call their linear layers. Others, such as T5 and MobileBERT, also read the weights.
+_FAMILIES = ("bert", "distilbert", "gpt2", "mpnet", "roberta", "xlm-roberta")
 
 
 def onednn_available() -> bool:
@@ -42,6 +45,9 @@ class PackedLinear(nn.Module):
 
 def pack_linears(model: nn.Module) -> None:
     """Replace the model's linear layers where that is faster. It can no longer be trained, saved or moved."""
+    networks = [module for module in model.modules() if isinstance(module, PreTrainedModel)]
+    if any(network.config.model_type not in _FAMILIES for network in networks):
+        return
     for parent in list(model.modules()):
         for name, layer in list(parent.named_children()):
             if isinstance(layer, nn.Linear | Conv1D) and _packable(layer.weight):
