@@ -13,11 +13,12 @@ from tokenlink.phy.tokens import Evidence
 from tokenlink.priors.bigram import Bigram
 from tokenlink.priors.masked import Query, Steps, spread
 
-_CANDIDATES = 8
-_SETTLED = 0.995
-_GAP = 6
-_DISTRUST, _TRUST = 0.15, 0.6
-_MOST_WEIGHT = 0.6
+_CANDIDATES = 8  # the likeliest tokens, whose embeddings make a position's mean
+_SETTLED = 0.995  # a token at least this probable is not updated
+_GAP = 6  # tokens at least this far apart are updated in one pass
+_DISTRUST = 0.15  # at this mean confidence or less, the context is noise and the model gets no say
+_TRUST = 0.6  # from this mean confidence on, the model gets its full say
+_MOST_WEIGHT = 0.6  # that full say, against the counts'
 _REPEATS = 0.2  # the share of tokens expected to repeat another of their packet
 
 
@@ -59,11 +60,15 @@ class SoftDetector(PriorDetector):
         return (1 - _REPEATS + _REPEATS * elsewhere / self._frequency).log()
 
     def steps(self, evidence: Evidence) -> Steps[Detection]:
+        # Waiting for the model, a packet keeps two tables [T, V], which its queries declare. Nothing else so large may
+        # still have a name at the `yield`.
         scores = evidence.log_likelihood()
         log_context = self._chain.log_context(scores)
         scores += log_context
         scores += self._log_repeats(scores.softmax(dim=-1), slice(None))
-        posterior, (ids, confidence, embeddings) = scores.softmax(dim=-1), self._beliefs(scores)
+        posterior = scores.softmax(dim=-1)
+        ids, confidence, embeddings = self._beliefs(scores)
+        del scores
         updates = passes = 0
         for _ in range(self._rounds):
             weight = _MOST_WEIGHT * min(1.0, (float(confidence.mean()) - _DISTRUST) / (_TRUST - _DISTRUST))
@@ -73,12 +78,14 @@ class SoftDetector(PriorDetector):
             for group in map(torch.tensor, spread((confidence < _SETTLED).nonzero()[:, 0].tolist(), _GAP)):
                 inputs = embeddings.clone()
                 inputs[group] = self.prior.embeddings[self.prior.mask_id]
-                modelled = yield Query(inputs[None], torch.zeros_like(group), group)
+                modelled = yield Query(inputs[None], torch.zeros_like(group), group, held=2 * len(ids))
                 counted = log_context[group] + self._log_repeats(posterior, group)
                 scores = torch.lerp(counted, modelled, weight) + evidence.log_likelihood(group)
                 ids[group], confidence[group], embeddings[group] = self._beliefs(scores)
                 posterior[group] = scores.softmax(dim=-1)
-                updates, passes = updates + len(group), passes + 1
+                del modelled, counted, scores
+                updates += len(group)
+                passes += 1
             if torch.equal(ids, before):
                 break
         return Detection(ids, updates / len(ids), passes)

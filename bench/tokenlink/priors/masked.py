@@ -1,10 +1,11 @@
 """The masked language model as a prior, with the questions of many packets answered in shared batches."""
 
+import logging
 import math
 from collections import deque
 from collections.abc import Generator, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import torch
 import transformers
@@ -13,25 +14,39 @@ from torch import Tensor
 from tokenlink.networks import hub
 from tokenlink.networks.backbones import Backbone, BertBackbone, HookedBackbone
 from tokenlink.networks.int8 import calibration_packets
+from tokenlink.networks.memory import is_out_of_memory
 from tokenlink_data.vocabulary import Vocabulary
 
+log = logging.getLogger(__name__)
+
 Result = TypeVar("Result")
+
+_FLOATS_A_TOKEN = 16384  # about what a token takes on its way through BERT, the temporaries of its answer included
+_LEAST_TOKENS_A_ROW = 2  # what a row of BERT's own vocabulary comes to
 
 
 @dataclass(frozen=True)
 class Query:
     """Sequences to run, as ids [passes, T] or embeddings [passes, T, d], and the n places to read.
 
-    `rows` (ascending) and `columns` are [n] and live on the host.
+    `rows` (ascending) and `columns` are [n] and live on the host. `held` counts the rows of V floats that the asker
+    keeps while it waits for the answer.
     """
 
     inputs: Tensor
     rows: Tensor
     columns: Tensor
+    held: int = 0
 
 
 Steps = Generator[Query, Tensor, Result]
 """One packet's algorithm: it yields a query, is sent the log-prior [n, V], and at last returns its result."""
+
+
+class _Waiting(NamedTuple):
+    number: int
+    task: Steps
+    query: Query
 
 
 class MaskedPrior:
@@ -49,6 +64,7 @@ class MaskedPrior:
         self.revision = hub.revision(name)
         self.embeddings: Tensor = model.get_input_embeddings().weight
         self._batch_tokens = batch_tokens
+        self._tokens_a_row = max(_LEAST_TOKENS_A_ROW, round(self.vocab_size / _FLOATS_A_TOKEN))
         self._ends = torch.tensor([tokenizer.cls_token_id, tokenizer.sep_token_id], device=device)
         self._backbone: Backbone = HookedBackbone(model)
         if BertBackbone.supports(model.config):
@@ -68,8 +84,19 @@ class MaskedPrior:
 
     @torch.no_grad()
     def log_prior(self, query: Query) -> Tensor:
-        """[n, V] in fp32, computed at most `batch_tokens` tokens at a time."""
-        step = max(1, self._batch_tokens // (query.inputs.shape[1] + 2))
+        """[n, V] in fp32, computed at most `batch_tokens` tokens at a time: half as many, if memory runs out."""
+        passes, length = query.inputs.shape[0], query.inputs.shape[1] + 2
+        while True:
+            step = min(passes, max(1, self._batch_tokens // length))
+            try:
+                return self._log_prior(query, step)
+            except RuntimeError as error:
+                if step == 1 or not is_out_of_memory(error):
+                    raise
+            self._batch_tokens = step // 2 * length
+            log.warning("the device ran out of memory; going on with --batch-tokens %d", self._batch_tokens)
+
+    def _log_prior(self, query: Query, step: int) -> Tensor:
         device = query.inputs.device
         parts = []
         for first in range(0, len(query.inputs), step):
@@ -86,33 +113,54 @@ class MaskedPrior:
         return torch.cat([ends[:, :1], inputs, ends[:, 1:]], dim=1)
 
     def run(self, tasks: Iterable[Steps[Result]]) -> list[Result]:
-        """Run many packets' algorithms side by side, merging their queries into batches of about `batch_tokens`."""
+        """Run many packets' algorithms side by side, merging their queries into batches of about `batch_tokens`.
+
+        A task is begun only when there is room for it, so memory does not grow with their number.
+        """
         results: dict[int, Result] = {}
-        waiting: deque[tuple[int, Steps[Result], Query]] = deque()
+        waiting: deque[_Waiting] = deque()
+        unbegun = enumerate(tasks)
 
         def advance(number: int, task: Steps[Result], answer: Tensor | None) -> None:
             try:
-                waiting.append((number, task, next(task) if answer is None else task.send(answer)))
+                waiting.append(_Waiting(number, task, next(task) if answer is None else task.send(answer)))
             except StopIteration as finished:
                 results[number] = finished.value
 
-        for number, task in enumerate(tasks):
-            advance(number, task, None)
-        while waiting:
-            batch = [waiting.popleft()]
-            shape = batch[0][2].inputs.shape[1:]
-            while waiting and waiting[0][2].inputs.shape[1:] == shape and not self._full([q for *_, q in batch]):
-                batch.append(waiting.popleft())
-            queries = [query for *_, query in batch]
+        def answer_batch() -> None:
+            batch = self._take_batch(waiting)
+            queries = [entry.query for entry in batch]
             answers = self.log_prior(_merged(queries)).split([len(query.rows) for query in queries])
-            for (number, task, _), answer in zip(batch, answers, strict=True):
-                advance(number, task, answer)
-        return [results[number] for number in range(len(results))]
+            for entry, answer in zip(batch, answers, strict=True):
+                advance(entry.number, entry.task, answer)
 
-    def _full(self, queries: list[Query]) -> bool:
-        # A place that is read costs a row of V floats, about as much memory as two tokens do on their way through.
-        load = sum(math.prod(query.inputs.shape[:2]) + 2 * len(query.rows) for query in queries)
-        return load >= self._batch_tokens - queries[0].inputs.shape[1]
+        while True:
+            while self._has_room([entry.query for entry in waiting]) and (begun := next(unbegun, None)):
+                advance(*begun, None)
+            if not waiting:
+                return [results[number] for number in range(len(results))]
+            answer_batch()
+
+    def _take_batch(self, waiting: deque[_Waiting]) -> list[_Waiting]:
+        batch = [waiting.popleft()]
+        shape = batch[0].query.inputs.shape[1:]
+        load = self._load(batch[0].query)
+        while waiting and waiting[0].query.inputs.shape[1:] == shape and load + shape[0] < self._batch_tokens:
+            batch.append(waiting.popleft())
+            load += self._load(batch[-1].query)
+        return batch
+
+    def _has_room(self, queries: list[Query]) -> bool:
+        """Whether these fall short of a batch, and another task like the last could keep its rows too."""
+        if not queries:
+            return True
+        load = sum(map(self._load, queries)) + queries[-1].inputs.shape[1]
+        held = sum(query.held for query in queries) + queries[-1].held
+        return load < self._batch_tokens and held * self._tokens_a_row <= self._batch_tokens
+
+    def _load(self, query: Query) -> int:
+        """Its memory, in tokens. Each place that is read costs a row of V floats."""
+        return math.prod(query.inputs.shape[:2]) + self._tokens_a_row * len(query.rows)
 
 
 def _merged(queries: list[Query]) -> Query:
