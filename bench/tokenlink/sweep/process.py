@@ -23,11 +23,11 @@ def quieten_libraries() -> None:
     """Keep load reports, tips and advice about data loaders off the terminal. `TOKENLINK_VERBOSE=1` shows them."""
     if os.environ.get("TOKENLINK_VERBOSE"):
         return
+    os.environ.setdefault("TORCH_CPP_LOG_LEVEL", "ERROR")  # read when torch is first imported
     import lightning  # noqa: F401  (it sets its own log level when first imported)
     import transformers
 
     os.environ.setdefault("WANDB_SILENT", "true")
-    os.environ.setdefault("TORCH_CPP_LOG_LEVEL", "ERROR")
     transformers.logging.disable_progress_bar()
     for name in _NOISY:
         logging.getLogger(name).setLevel(logging.ERROR)
