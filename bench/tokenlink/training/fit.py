@@ -1,23 +1,30 @@
 """Fit a learner, keep its best and last checkpoints, and publish the best."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import torch
+from lightning import Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint
+from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 from tokenlink.config.training import TrainConfig
+from tokenlink.networks.memory import is_out_of_memory
 from tokenlink.networks.precision import has_bf16
 from tokenlink.results.locking import holding
 from tokenlink.results.store import RunFolder
+from tokenlink.sweep.accelerator import has_cuda
 from tokenlink.sweep.devices import interruptible, make_trainer
+from tokenlink.sweep.launch import from_every_rank, require_agreement
 from tokenlink.tracking.training import attach_wandb
 from tokenlink.training.batches import TrainingData
+from tokenlink.training.checkpoints import FirstRankCheckpoints
 from tokenlink.training.journal import Journal
 from tokenlink.training.learner import Learner
+from tokenlink.training.preemption import TERMINATED, Preemption
 from tokenlink.training.weights import publish, read_weights
 from tokenlink_data.errors import InputError
 
@@ -27,12 +34,16 @@ _FREE_TO_CHANGE = {"out", "path", "wandb", "wandb_project", "trainer"}
 
 @dataclass(frozen=True)
 class Course:
-    """What to train. Nothing is opened or built until the Trainer's settings have been accepted."""
+    """What to train. Nothing is opened or built until the Trainer's settings have been accepted.
+
+    `circumstances` are JSON values that, besides the config, must not change before a training is resumed.
+    """
 
     kind: str
     folder: Path
     open_data: Callable[[], TrainingData]
     make_learner: Callable[[TrainingData], Learner]
+    circumstances: Mapping[str, Any] = field(default_factory=dict)
 
 
 def fit(course: Course, config: TrainConfig) -> Path | None:
@@ -40,7 +51,8 @@ def fit(course: Course, config: TrainConfig) -> Path | None:
     kind = course.kind
     folder = course.folder
     best = ModelCheckpoint(folder, "best", monitor="val/loss", save_weights_only=True, enable_version_counter=False)
-    last = ModelCheckpoint(folder, "last", enable_version_counter=False)
+    last = ModelCheckpoint(folder, "last", enable_version_counter=False, save_on_train_epoch_end=True)
+    preemption = Preemption(folder / "last.ckpt")
     trainer = make_trainer(
         config,
         max_steps=config.steps,
@@ -50,16 +62,17 @@ def fit(course: Course, config: TrainConfig) -> Path | None:
         gradient_clip_val=1.0,
         num_sanity_val_steps=0,
         log_every_n_steps=max(1, min(50, config.validate_every // 10)),
-        callbacks=[Journal(folder / "validation.jsonl"), best, last],
+        callbacks=[Journal(folder / "validation.jsonl"), preemption, best, last],
+        plugins=[FirstRankCheckpoints()],
         logger=False,
     )
-    with interruptible(), ExitStack() as stack:
+    with interruptible(on_notice=preemption.notice), ExitStack() as stack:
         data = course.open_data()
-        resume = folder / "last.ckpt"
         # With the config, these decide which text each step sees.
         circumstances = {
             "training text": data.corpus.fingerprint("train"),
             "processes or accumulation": [trainer.world_size, trainer.accumulate_grad_batches],
+            **course.circumstances,
         }
         if trainer.is_global_zero:
             stack.enter_context(holding(folder))
@@ -67,7 +80,8 @@ def fit(course: Course, config: TrainConfig) -> Path | None:
             attach_wandb(trainer, stack, folder, config, kind)
         torch.manual_seed(config.seed)
         learner = course.make_learner(data)
-        trainer.fit(learner.train(), datamodule=data, ckpt_path=resume if resume.exists() else None, weights_only=True)
+        require_agreement(trainer, config.model_dump(exclude=_FREE_TO_CHANGE) | circumstances)
+        _train(trainer, learner, data, folder / "last.ckpt")
         if not trainer.is_global_zero:
             return None
         if not (folder / "best.ckpt").exists():
@@ -77,8 +91,23 @@ def fit(course: Course, config: TrainConfig) -> Path | None:
         return publish(read_weights(folder / "best.ckpt", kind), folder, learner.depends_on_qam)
 
 
+def _train(trainer: Trainer, learner: Learner, data: TrainingData, checkpoint: Path) -> None:
+    begun = from_every_rank(trainer, checkpoint.exists())[0]  # another node may not see the first one's folder
+    try:
+        trainer.fit(learner.train(), datamodule=data, ckpt_path=checkpoint if begun else None, weights_only=True)
+    except SIGTERMException:  # in the moment before the first step, when the signal is still Lightning's
+        raise SystemExit(TERMINATED) from None
+    except RuntimeError as error:
+        if not is_out_of_memory(error):
+            raise
+        # A smaller batch would be another training, so it is the user's to choose.
+        raise InputError(
+            "the device ran out of memory; halve --batch-size and double --trainer.accumulate_grad_batches"
+        ) from None
+
+
 def _mixed_precision(config: TrainConfig) -> str:
-    if torch.cuda.is_available() and config.trainer.get("accelerator") != "cpu":
+    if config.trainer.get("accelerator") != "cpu" and has_cuda():
         return "bf16-mixed" if has_bf16(torch.device("cuda")) else "16-mixed"
     return "bf16-mixed" if has_bf16(torch.device("cpu")) else "32-true"
 
@@ -96,7 +125,7 @@ def _claim(folder: Path, config: TrainConfig, kind: str, circumstances: dict[str
             if before[key] != value:
                 raise InputError(f"{folder} was begun with {key} {before[key]!r}, not {value!r}; choose another --out")
         held = store.read_json(_CIRCUMSTANCES) or circumstances
-        for key in (key for key in circumstances if held[key] != circumstances[key]):
+        for key in (key for key in circumstances if held.get(key) != circumstances[key]):
             raise InputError(f"{folder} was begun with other {key}; choose another --out")
     store.write_text(file.name, config.to_yaml())
     store.write_json(_CIRCUMSTANCES, circumstances)

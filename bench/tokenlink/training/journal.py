@@ -8,9 +8,12 @@ from typing import Any
 
 from lightning import Callback, LightningModule, Trainer
 
+from tokenlink.sweep.accelerator import announce
 from tokenlink.sweep.progress import ProgressBar
 
 log = logging.getLogger(__name__)
+
+_PRECISIONS = {"32-true": "fp32", "bf16-mixed": "mixed bf16", "16-mixed": "mixed fp16"}
 
 
 class Journal(Callback):
@@ -21,6 +24,9 @@ class Journal(Callback):
         self._stack = ExitStack()
 
     def on_train_start(self, trainer: Trainer, _module: LightningModule) -> None:
+        announce(trainer, _PRECISIONS.get(trainer.precision, trainer.precision))
+        if trainer.global_step and trainer.is_global_zero:
+            log.info("going on from step %d", trainer.global_step)
         self._step = trainer.global_step
         self._bar = self._stack.enter_context(ProgressBar(trainer.max_steps, self._step, trainer.is_global_zero))
 
