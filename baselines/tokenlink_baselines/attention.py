@@ -29,6 +29,7 @@ class AttentionMasking(MaskingPolicy):
     """
 
     needs = ("masked model",)
+    poolable = True
     order_passes = 1
 
     def __init__(

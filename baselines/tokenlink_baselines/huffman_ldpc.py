@@ -22,6 +22,7 @@ class HuffmanLdpc(Scheme):
     """A Huffman code, then a rate-4/5 5G LDPC code in T·B bits. The longest codewords are dropped to fit."""
 
     needs = ("token counts",)
+    poolable = True
 
     def __init__(
         self, rate: Annotated[float, Field(ge=MIN_RATE, le=0.9)] = 0.8, iterations: Annotated[int, Field(ge=1)] = 40

@@ -26,6 +26,8 @@ def run(config: str | Path | None = None, **settings: Any) -> pd.DataFrame:
 
     `settings` are the config's keys, and override the YAML file `config`. In `schemes`, a Scheme class may stand
     wherever a name does. The frame's `attrs` hold `folder` and `sim_floor`.
+
+    If a scheme fails, the others finish and are stored, and then its exception is raised.
     """
     quieten_libraries()
     classes: dict[str, type] = {}
@@ -38,6 +40,7 @@ def run(config: str | Path | None = None, **settings: Any) -> pd.DataFrame:
         _run_as_command(sweep.config, classes)
     elif not run_sweep(sweep):
         return pd.DataFrame()
+    sweep.failures.raise_first()
     results = Results([sweep.folder.path])
     results.rows.attrs = {"folder": str(sweep.folder.path), "sim_floor": results.sim_floor}
     return results.rows
@@ -76,6 +79,7 @@ def _run_as_command(config: RunConfig, classes: dict[str, type]) -> None:
         file = Path(scratch) / "config.yaml"
         file.write_text(config.to_yaml(), encoding="utf-8")
         command = [sys.executable, "-P", "-m", "tokenlink", "run", "--config", str(file)]
+        command += ["--replace"] if config.replace else []  # it is never stored in a config
         if status := subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode:
             raise (InputError if status == 2 else RuntimeError)(
                 f"the run ended with status {status}, for the reason above"

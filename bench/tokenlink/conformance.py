@@ -1,21 +1,29 @@
 """Checks that a scheme's author can call from their own tests."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import closing
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
 
+from tokenlink.channels.draws import ChannelState
+from tokenlink.config.entries import SchemeEntry
 from tokenlink.config.run import RunConfig
-from tokenlink.schemes.base import Scheme, carry
-from tokenlink.schemes.registry import build_scheme
-from tokenlink.schemes.signals import Outcome, Trial
+from tokenlink.link import Link
+from tokenlink.schemes.base import Scheme, SeparationError, carry
+from tokenlink.schemes.signals import Observation, Outcome, Reception, Transmission, Trial
+from tokenlink.sweep.lineup import Lineup
 from tokenlink.sweep.setup import open_link, open_vocabulary
 from tokenlink_data.datamodules import open_corpus
 from tokenlink_data.errors import InputError
 from tokenlink_data.packets import Packet
 
-_NOISY_DB, _CLEAN_DB = (-40.0, 5.0), 80.0
+_NOISY_DB = (-40.0, 5.0)
+_CLEAN_DB = 80.0
+# Each moves the gain and the noise by 30 dB together. As powers of two, they round nothing differently.
+_SCALES = (2.0**-5, 2.0**5)
+_SCALED_DB = (-2.0, 4.0, 10.0)  # where most schemes get part of a packet wrong, so that a change shows
 
 
 def check_scheme(
@@ -24,55 +32,102 @@ def check_scheme(
     """Raise AssertionError, naming the fault, unless the scheme passes on a few packets of the bundled sample.
 
     - Energy: it keeps to the packet's energy and channel uses, on short packets too.
-    - Determinism: a second instance, given the same trials in reverse order, receives the same.
-    - Separation: a receiver that has never transmitted receives the same, so nothing bypasses the channel.
+    - Separation: nothing reaches the receiver but through the channel.
+    - Determinism: new instances, given the same trials in reverse order, receive the same.
     - Clean channel: at 80 dB the text arrives whole, unless the scheme is `lossy` by design.
+    - Pooling, if it is `poolable`: it receives the same when the gain and the noise are scaled together.
 
     `scheme` is a class or a name, such as "composed" with a part in `options`. `settings` are config keys.
     """
     config = RunConfig.resolve(None, {"packet_length": 32, "packets": 2} | settings)
+    name = scheme if isinstance(scheme, str) else scheme.__name__
+    (variant,) = SchemeEntry(name=name, options=options or {}).variants()
+    lineup = Lineup([variant], {} if isinstance(scheme, str) else {name: scheme})
     vocabulary = open_vocabulary(config)
     corpus = open_corpus(config.source, vocabulary, config.packet_length, config.seed)
     link = open_link(config, vocabulary, corpus, torch.device("cpu"))
     packets = list(corpus.packets(config.split, config.packets))
     short = packets[0].ids[: max(1, config.packet_length // 3)]
     packets.append(Packet(len(packets), short, vocabulary.decode(short)))
+    trials = [Trial(packet, snr_db, config.channel, config.seed) for packet in packets for snr_db in _NOISY_DB]
+    subject = _Subject(lineup, variant.label, link)
+    with closing(link.models.networks):
+        description = lineup.describe(link, trials[0])[variant.label]
+        _check_determinism(subject, trials)
+        _check_clean_channel(subject, trials[:: len(_NOISY_DB)], lossy)
+        if description["poolable"]:
+            _check_pooling(subject, trials[:: len(_NOISY_DB)])
 
-    def instance() -> Scheme:
-        name, factory = (scheme, None) if isinstance(scheme, str) else (scheme.__name__, scheme)
-        made = build_scheme(name, options or {}, factory).scheme.eval()
-        made.prepare(link)
-        return made
 
-    def texts(trials: Sequence[Trial], transmitter: Scheme, receiver: Scheme) -> list[str]:
+@dataclass(frozen=True)
+class _Subject:
+    """The scheme that is being checked."""
+
+    lineup: Lineup
+    label: str
+    link: Link
+
+    def texts(self, trials: Sequence[Trial], scale: float = 1.0) -> list[str]:
+        """What two new instances receive, with the gain and the noise both `scale` times as large."""
         try:
-            with torch.inference_mode():
-                return [text(outcome) for outcome in carry(trials, transmitter, receiver)]
+            with self.lineup.turn(self.label, self.link) as ends, torch.inference_mode():
+                if scale == 1:
+                    outcomes = carry(trials, ends.transmitter, ends.receiver)
+                else:
+                    outcomes = carry(trials, _Scaled(ends.transmitter, scale), _Scaled(ends.receiver, scale))
+        except SeparationError as error:
+            raise AssertionError(f"separation: {error}") from None
         except InputError as error:
             raise AssertionError(f"energy and form: {error}") from None
+        return [self._text(outcome) for outcome in outcomes]
 
-    def text(outcome: Outcome) -> str:
+    def _text(self, outcome: Outcome) -> str:
         received = outcome.reception
-        return vocabulary.decode(list(received.ids)) if received.ids is not None else received.text or ""
+        return self.link.vocabulary.decode(list(received.ids)) if received.ids is not None else received.text or ""
 
-    trials = [Trial(packet, snr_db, "rayleigh", config.seed) for packet in packets for snr_db in _NOISY_DB]
-    first, second = instance(), instance()
-    expected = texts(trials, first, first)
-    if texts(trials[::-1], second, second)[::-1] != expected:
+
+def _check_determinism(subject: _Subject, trials: Sequence[Trial]) -> None:
+    if subject.texts(trials) != subject.texts(trials[::-1])[::-1]:
         raise AssertionError(
             "determinism: the same trials gave other text; draw randomness from link.seed and the packet"
         )
-    try:
-        apart = texts(trials, first, instance())
-    except (AttributeError, LookupError):
-        apart = []
-    if apart != expected:
-        raise AssertionError(
-            "separation: receive uses what transmit left on the scheme; send it, or declare it as side bits"
-        )
-    clean = [replace(trial, snr_db=_CLEAN_DB, channel="awgn") for trial in trials[:: len(_NOISY_DB)]]
-    for packet, received in zip(packets, texts(clean, first, first), strict=True):
-        if not lossy and received != packet.text:
+
+
+def _check_clean_channel(subject: _Subject, trials: Sequence[Trial], lossy: bool) -> None:
+    clean = [replace(trial, snr_db=_CLEAN_DB, channel="awgn") for trial in trials]
+    for trial, received in zip(clean, subject.texts(clean), strict=True):
+        if not lossy and received != trial.packet.text:
             raise AssertionError(
-                f"clean channel: sent {packet.text!r} and received {received!r}; if by design, pass lossy=True"
+                f"clean channel: sent {trial.packet.text!r} and received {received!r}; if by design, pass lossy=True"
             )
+
+
+def _check_pooling(subject: _Subject, trials: Sequence[Trial]) -> None:
+    flat = [replace(trial, snr_db=snr_db, channel="rayleigh") for trial in trials for snr_db in _SCALED_DB]
+    expected = subject.texts(flat)
+    if any(subject.texts(flat, scale) != expected for scale in _SCALES):
+        raise AssertionError(
+            "pooling: at the same instantaneous SNR, a larger or smaller gain and noise gave other text; "
+            "use only their ratio, or set poolable = False"
+        )
+
+
+class _Scaled(Scheme):
+    """A scheme that meets the same instantaneous SNR at another mean SNR."""
+
+    def __init__(self, scheme: Scheme, scale: float) -> None:
+        super().__init__()
+        self._scheme = scheme
+        self._scale = scale
+        self.link = scheme.link
+        self.transmitter_knows_channel = scheme.transmitter_knows_channel
+
+    def _scaled(self, channel: ChannelState) -> ChannelState:
+        return replace(channel, gain=channel.gain * self._scale, noise_var=channel.noise_var * self._scale**2)
+
+    def transmit_batch(self, packets: Sequence[Packet], channels: Sequence[ChannelState | None]) -> list[Transmission]:
+        return self._scheme.transmit_batch(packets, [self._scaled(state) if state else None for state in channels])
+
+    def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
+        scaled = [replace(seen, y=seen.y * self._scale, channel=self._scaled(seen.channel)) for seen in observations]
+        return self._scheme.receive_batch(scaled)

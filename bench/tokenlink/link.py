@@ -1,6 +1,7 @@
 """What the transmitter and the receiver agree on before any packet is sent."""
 
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 
 import torch
 
@@ -31,11 +32,21 @@ class Link:
         return packet_length * self.code.symbols_per_token
 
 
+def for_one_end(link: Link, private: bool) -> Link:
+    """With counts of its own, and if `private` its own token code and vocabulary too. Networks stay shared."""
+    if not private:
+        return replace(link, models=replace(link.models))
+    models = replace(link.models, vocabulary=deepcopy(link.vocabulary))
+    return replace(link, code=deepcopy(link.code), models=models)
+
+
 class Part:
     """A piece of a composed scheme. Its constructor's arguments are its options; it loads nothing until `prepare`."""
 
     #: What it must load or be given, for `tokenlink schemes`.
     needs: tuple[str, ...] = ()
+    #: Whether its results depend on a flat channel through the instantaneous SNR alone. If so, trials are pooled.
+    poolable: bool = False
     link: Link
 
     def prepare(self, link: Link) -> None:

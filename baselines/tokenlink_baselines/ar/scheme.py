@@ -33,6 +33,7 @@ class Autoregressive(Scheme):
     """
 
     needs = ("causal model",)
+    poolable = True
 
     def __init__(
         self,
@@ -49,13 +50,18 @@ class Autoregressive(Scheme):
             self._prior = link.models.causal(self._causal_model)
             self._weights = f"pretrained {hub.canonical(self._causal_model)}, on its own tokens"
         else:
-            named = None if self._checkpoint == "trained" else self._checkpoint
-            weights = find_weights("ar", named, link.vocabulary.fingerprint, qam=None)
-            shape = transformers.AutoConfig.for_model(**weights.card.architecture)
-            weights.load_into(network := transformers.AutoModelForCausalLM.from_config(shape))
-            self._prior = CausalPrior(network.to(link.device), link.vocabulary, shape.bos_token_id)
-            self._weights = weights.description
+            self._prior, self._weights = link.models.shared(("ar", self._checkpoint), self._load_trained)
         self._layout = Layout(self._prior.vocabulary.size, link.code.modem)
+
+    def _load_trained(self) -> tuple[CausalPrior, str]:
+        """The prior, and what its weights say of themselves."""
+        vocabulary = self.link.vocabulary
+        named = None if self._checkpoint == "trained" else self._checkpoint
+        weights = find_weights("ar", named, vocabulary.fingerprint, qam=None)
+        shape = transformers.AutoConfig.for_model(**weights.card.architecture)
+        network = transformers.AutoModelForCausalLM.from_config(shape)
+        weights.load_into(network)
+        return CausalPrior(network.to(self.link.device), vocabulary, shape.bos_token_id), weights.description
 
     def provenance(self) -> dict[str, str]:
         return {"weights": self._weights}

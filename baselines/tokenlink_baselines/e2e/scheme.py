@@ -30,18 +30,24 @@ class CorrectorDetector(Detector):
     """
 
     needs = ("tokenlink train e2e",)
+    poolable = True
 
     def __init__(self, checkpoint: str | None = None) -> None:
         self._checkpoint = checkpoint
 
     def prepare(self, link: Link) -> None:
         super().prepare(link)
+        self._network, self._weights = link.models.shared(("e2e", self._checkpoint), self._load)
+
+    def _load(self) -> tuple[Corrector, str]:
+        """The network, and what its weights say of themselves."""
+        link = self.link
         weights = find_weights("e2e", self._checkpoint, link.vocabulary.fingerprint, link.code.modem.order)
         shape = transformers.AutoConfig.for_model(**weights.card.architecture)
         network = Corrector(transformers.AutoModelForMaskedLM.from_config(shape), link.vocabulary)
         weights.load_into(network)
-        self._network, self._weights = network.to(link.device).eval(), weights.description
-        pack_linears(self._network)
+        pack_linears(network.to(link.device).eval())
+        return network, weights.description
 
     def provenance(self) -> dict[str, str]:
         return {"weights": self._weights}

@@ -44,4 +44,6 @@ def execute(config: str | None = None, json: bool = False, **flags: Any) -> None
         log.info("the results are in %s; open %s", page.parent, page)
 
     with contextlib.redirect_stdout(sys.stderr if json else output):  # a scheme may print
-        run_sweep(Sweep(settings), show)
+        sweep = Sweep(settings)
+        if run_sweep(sweep, show):
+            sweep.failures.exit_if_any()

@@ -29,6 +29,8 @@ _NOT_FOR_SEND = {
     "ideal_code_model",
     "rescore",
     "sentences",
+    "replace",
+    "half_width",
 }
 SUMMARY = "send your own text and see what arrives"
 
@@ -49,11 +51,14 @@ def execute(text: list[str] | None = None, config: str | None = None, json: bool
     message = read_message(text, Source("text", path, settings.column, settings.encoding))
     start_command()
     from tokenlink.report.terminal import print_message
+    from tokenlink.sweep.failures import Failures
     from tokenlink.sweep.send import send_text
 
+    failures = Failures()
     with contextlib.redirect_stdout(sys.stderr if json else sys.stdout):  # a scheme may print
-        lines = send_text(message, settings.model_copy(update={"devices": 1, "trainer": {}}))
+        lines = send_text(message, settings.model_copy(update={"devices": 1, "trainer": {}}), failures)
     if json:
         print(jsonlib.dumps(lines, indent=1))
-    else:
+    elif lines:
         print_message(lines)
+    failures.exit_if_any()

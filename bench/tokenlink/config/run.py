@@ -34,6 +34,9 @@ class RunConfig(MeasureSettings, ChannelSettings, Settings):
     batch_tokens: int | None = Field(
         None, ge=1, description="bounds a model call's memory; by default 1024, or 32768 on a GPU"
     )
+    replace: bool = Field(
+        False, exclude=True, description="drop the stored results of a scheme that has changed, and run it again"
+    )
     trace: bool = Field(False, description="also record the stopping rule's terms for the first packet and SNR")
 
     @field_validator("schemes", "snr", mode="before")

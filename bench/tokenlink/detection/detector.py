@@ -34,6 +34,7 @@ class PriorDetector(Detector):
     """A detector that asks the masked model. Its `steps` are written for one packet and run for many side by side."""
 
     needs: tuple[str, ...] = ("masked model",)
+    poolable = True
 
     def prepare(self, link: Link) -> None:
         super().prepare(link)
@@ -56,6 +57,8 @@ class PriorDetector(Detector):
 class MlDetector(Detector):
     """The argmax of each likelihood. A masked position stays `[MASK]`."""
 
+    poolable = True
+
     def detect(self, evidence: Evidence) -> Detection:
         mask_id = self.link.vocabulary.tokenizer.mask_token_id
         return Detection(evidence.most_likely().masked_fill(evidence.masked, mask_id))
@@ -65,6 +68,7 @@ class UnigramDetector(Detector):
     """The argmax of likelihood × the token's frequency."""
 
     needs = ("token counts",)
+    poolable = True
 
     def prepare(self, link: Link) -> None:
         super().prepare(link)

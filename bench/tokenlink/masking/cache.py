@@ -8,14 +8,22 @@ from tokenlink_data.cache import cache_folder, json_digest, replacing
 
 
 class OrderCache:
-    """JSON values under a key of the text and `settings`, which must name all else that the value depends on."""
+    """JSON values under a key of the text and `settings`, which must name all else that the value depends on.
 
-    def __init__(self) -> None:
+    A cache with an `owner` reads everyone's values, but what it saves is that owner's alone: a user's scheme may have
+    changed its copy of the model.
+    """
+
+    def __init__(self, owner: str | None = None) -> None:
         self.folder = cache_folder("orders")
+        self._owner = [owner] if owner else []
 
     def load(self, settings: Any, ids: list[int]) -> Any:
         """The value, or None if it is absent or damaged."""
-        key = json_digest([settings, ids])
+        own = self._read(json_digest([settings, ids, *self._owner]))
+        return self._read(json_digest([settings, ids])) if own is None and self._owner else own
+
+    def _read(self, key: str) -> Any:
         try:
             entry = json.loads((self.folder / f"{key}.json").read_bytes())
             return entry["value"] if entry["checksum"] == json_digest([key, entry["value"]]) else None
@@ -23,7 +31,7 @@ class OrderCache:
             return None
 
     def save(self, settings: Any, ids: list[int], value: Any) -> None:
-        key = json_digest([settings, ids])
+        key = json_digest([settings, ids, *self._owner])
         # A cache that cannot be written costs time and nothing else.
         with contextlib.suppress(OSError), replacing(self.folder / f"{key}.json") as scratch:
             scratch.write_text(json.dumps({"checksum": json_digest([key, value]), "value": value}))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import torch
 from torch import Tensor
@@ -16,31 +16,41 @@ Scoring = Literal["grouped", "lazy", "exact"]
 
 _CACHE_FORMAT = 1
 _FIRST_GAP = 16  # grouped: the first scores mask every 16th position together
-_GROUP, _GAP = 8, 8  # grouped: later passes re-score up to 8 candidates, at least 8 apart
-_LIFETIME, _REACH = 8, 6  # grouped: a score is stale after 8 maskings, or one within 6 positions
+_GROUP = 8  # grouped: a later pass scores up to this many candidates again
+_GAP = 8  # grouped: and they stand at least this far apart
+_LIFETIME = 8  # grouped: a score is stale after this many maskings
+_REACH = 6  # grouped: or after one masking within this many positions
 
 
 def is_short(length: int) -> bool:
-    """Shorter than the paper's packets, and so held to the exact order where they are held to the lazy one."""
+    """Shorter than the paper's packets, so that by default it follows the exact order and not the lazy one."""
     return length < 128
+
+
+class _Score(NamedTuple):
+    """A position's entropy in bits, the log-probability of its true token, and the step that scored it."""
+
+    entropy: float = 0.0
+    log_q: float = 0.0
+    step: int = -1
 
 
 @dataclass
 class _Search:
-    """The greedy search between steps. `scores[i]` is position i's entropy, its log q and the step that scored it."""
+    """The greedy search between steps, with a score for each position."""
 
     ranking: Ranking
-    scores: list[tuple[float, float, int]]
+    scores: list[_Score]
     passes: int = 0
 
     def candidates(self) -> list[int]:
         """The unmasked positions, least entropy first."""
         masked = set(self.ranking.positions)
-        return sorted((i for i in range(len(self.scores)) if i not in masked), key=lambda i: self.scores[i][0])
+        return sorted((i for i in range(len(self.scores)) if i not in masked), key=lambda i: self.scores[i].entropy)
 
     def masked_since(self, position: int) -> list[int]:
         """The positions that its score knows nothing of."""
-        return self.ranking.positions[self.scores[position][2] :]
+        return self.ranking.positions[self.scores[position].step :]
 
     def rescore(self, prior: MaskedPrior, ids: Tensor, groups: list[list[int]]) -> Steps[None]:
         context = ids.clone()
@@ -50,12 +60,12 @@ class _Search:
         log_q = log_prior[torch.arange(len(log_prior)), ids[query.columns]]
         scored = torch.stack([entropy_bits(log_prior), log_q], dim=1).tolist()
         for position, (entropy, truth) in zip(query.columns.tolist(), scored, strict=True):
-            self.scores[position] = (entropy, truth, len(self.ranking.positions))
+            self.scores[position] = _Score(entropy, truth, len(self.ranking.positions))
         self.passes += len(groups)
 
     def mask(self, position: int) -> None:
         self.ranking.positions.append(position)
-        self.ranking.log_q.append(self.scores[position][1])
+        self.ranking.log_q.append(self.scores[position].log_q)
         self.ranking.passes.append(self.passes)
 
 
@@ -74,6 +84,7 @@ class SequentialMasking(MaskingPolicy):
     """
 
     needs = ("masked model",)
+    poolable = True
 
     def __init__(self, scoring: Scoring = "grouped", neighbours: bool | None = None) -> None:
         self.scoring, self._neighbours = scoring, neighbours
@@ -83,7 +94,8 @@ class SequentialMasking(MaskingPolicy):
         self.scoring = "exact" if link.exact else self.scoring
         self._prior = prior = link.models.masked
         settings = [self.scoring, _FIRST_GAP, _GROUP, _GAP, _LIFETIME, _REACH, prior.revision, prior.precision]
-        self._settings, self.cache = [_CACHE_FORMAT, "sequential", *settings], OrderCache()
+        self._settings = [_CACHE_FORMAT, "sequential", *settings]
+        self.cache = OrderCache(link.models.cache_owner)
 
     def provenance(self) -> dict[str, str]:
         return {"scoring": self.scoring, "precision": self._prior.precision}
@@ -96,9 +108,11 @@ class SequentialMasking(MaskingPolicy):
         neighbours = wanted and self.scoring == "grouped"
         key = self._settings + (["neighbours"] if neighbours else []), ids.tolist()
         if saved := self.cache.load(*key):
-            search = _Search(Ranking(**saved["ranking"]), saved["scores"], saved["passes"])
+            search = _Search(
+                Ranking(**saved["ranking"]), [_Score(*score) for score in saved["scores"]], saved["passes"]
+            )
         else:
-            search = _Search(Ranking(), [(0.0, 0.0, -1)] * len(ids))
+            search = _Search(Ranking(), [_Score()] * len(ids))
         known = len(search.ranking.positions)
         while not enough(search.ranking):
             if not search.passes:
@@ -140,6 +154,7 @@ class ParallelMasking(MaskingPolicy):
     """The order of the entropies on the unmasked packet, never updated."""
 
     needs = ("masked model",)
+    poolable = True
 
     def __init__(self, scoring: Scoring = "grouped") -> None:
         self.scoring = scoring
@@ -149,7 +164,7 @@ class ParallelMasking(MaskingPolicy):
         self.scoring = "grouped" if self.scoring == "grouped" and not link.exact else "exact"
         self._prior = prior = link.models.masked
         self._settings = [_CACHE_FORMAT, "parallel", self.scoring, _FIRST_GAP, prior.revision, prior.precision]
-        self.cache = OrderCache()
+        self.cache = OrderCache(link.models.cache_owner)
 
     def provenance(self) -> dict[str, str]:
         return {"scoring": self.scoring, "precision": self._prior.precision}
@@ -158,7 +173,7 @@ class ParallelMasking(MaskingPolicy):
         groups = spread(range(len(ids)), _FIRST_GAP if self.scoring == "grouped" else len(ids))
         self.order_passes = len(groups)
         if (order := self.cache.load(self._settings, ids.tolist())) is None:
-            search = _Search(Ranking(), [(0.0, 0.0, -1)] * len(ids))
+            search = _Search(Ranking(), [_Score()] * len(ids))
             self._prior.run([search.rescore(self._prior, ids, groups)])
             self.cache.save(self._settings, ids.tolist(), order := search.candidates())
         return order

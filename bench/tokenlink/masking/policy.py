@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -49,8 +50,8 @@ class MaskingPolicy(Part):
         return rankings
 
     def _unscored(self, ids: Tensor) -> Ranking:
-        positions = torch.as_tensor(self.order(ids)).tolist()
-        if sorted(positions) != list(range(len(ids))):
+        positions = _whole_numbers(self.order(ids.clone()))
+        if positions is None or sorted(positions) != list(range(len(ids))):
             raise InputError(f"{type(self).__name__}.order must return each of the {len(ids)} positions exactly once")
         return Ranking(positions, passes=[self.order_passes] * len(ids))
 
@@ -64,3 +65,14 @@ class MaskingPolicy(Part):
             ranking.log_q += log_prior[rows, ids[columns]].tolist()
             for step in steps:
                 ranking.passes[step] += step + 1
+
+
+def _whole_numbers(values: Any) -> list[int] | None:
+    """None for anything but a flat sequence of them."""
+    try:
+        tensor = torch.as_tensor(values)
+    except (TypeError, ValueError, RuntimeError):
+        return None
+    if tensor.ndim != 1 or tensor.is_complex() or not torch.equal(tensor, tensor.long().to(tensor.dtype)):
+        return None
+    return tensor.long().tolist()

@@ -1,6 +1,7 @@
-"""The language models of a run, each loaded when first asked for and shared by all schemes."""
+"""The language models and counts of a run, each loaded when it is first asked for."""
 
 from collections.abc import Callable, Hashable
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -9,6 +10,7 @@ import torch
 import transformers
 
 from tokenlink.networks import hub
+from tokenlink.networks.owner import Networks
 from tokenlink.priors.bigram import Bigram, pair_counts
 from tokenlink.priors.causal import CausalPrior
 from tokenlink.priors.masked import MaskedPrior
@@ -20,10 +22,16 @@ from tokenlink_data.vocabulary import Vocabulary
 
 Shared = TypeVar("Shared")
 
+_MASKED = "masked"
+
 
 @dataclass
 class Models:
-    """`name` is the masked model, whose `vocabulary` the packets use. `counted`, if any, supplies token counts."""
+    """`name` is the masked model, whose `vocabulary` the packets use. `counted`, if any, supplies token counts.
+
+    `networks` owns what is loaded. Each Models hands out its own copy of the counts, which may be edited in place.
+    `cache_owner` is set for a scheme whose work other schemes must not take from the cache on disk.
+    """
 
     name: str
     vocabulary: Vocabulary
@@ -32,26 +40,48 @@ class Models:
     batch_tokens: int
     counted: CorpusDataModule | None = None
     revisions: dict[str, str] = field(default_factory=dict)
-    _shared: dict[Hashable, Any] = field(default_factory=dict)
+    networks: Networks = field(default_factory=Networks)
+    cache_owner: str | None = None
+    _counts: dict[str, Any] = field(default_factory=dict)
+    _scope: Hashable = None
 
-    def unloaded(self) -> "Models":
-        """The same models, to be loaded and let go of apart from these. Both note their `revisions` in one place."""
-        return replace(self, _shared={})
+    def apart(self, cache_owner: str) -> "Models":
+        """The same models, loaded and counted anew. Both note their `revisions` in one place."""
+        return replace(self, cache_owner=cache_owner, _counts={}, _scope=object())
 
     def shared(self, key: Hashable, make: Callable[[], Shared]) -> Shared:
-        """`make()`, called once a run for each `key`."""
-        if key not in self._shared:
-            self._shared[key] = make()
-        return self._shared[key]
+        """`make()`, once for the transmitter and the receiver. `key` must name all that it depends on."""
+        return self.networks.get((self._scope, key), make)
 
-    @cached_property
+    @property
     def masked(self) -> MaskedPrior:
+        return self.shared(_MASKED, self._load_masked)
+
+    @property
+    def uses_masked(self) -> bool:
+        """Whether the scheme whose turn it is has asked for the masked model."""
+        return (self._scope, _MASKED) in self.networks
+
+    def _load_masked(self) -> MaskedPrior:
         prior = MaskedPrior(self.name, self.vocabulary, self.precision, self.device, self.batch_tokens)
         self.revisions[self.name] = prior.revision
         return prior
 
     @cached_property
     def unigram(self) -> Unigram:
+        return self._copy_of("unigram", self._count_tokens)
+
+    @cached_property
+    def bigram(self) -> Bigram | None:
+        """From the same text as `unigram`; None where that is the model's."""
+        return self._copy_of("bigram", self._count_pairs)
+
+    def _copy_of(self, key: str, count: Callable[[], Shared]) -> Shared:
+        if key not in self._counts:
+            self._counts[key] = count()
+        return deepcopy(self._counts[key])
+
+    def _count_tokens(self) -> Unigram:
         if self.counted is not None:
             return corpus_unigram(self.counted, self.vocabulary.fingerprint, self.vocabulary.size, self.device)
         length = min(128, hub.load_config(self.name).max_position_embeddings - 4)
@@ -59,9 +89,7 @@ class Models:
         text = torch.tensor([packet.ids for packet in packets if len(packet.ids) == length], device=self.device)
         return model_unigram(self.masked, text, self.name)
 
-    @cached_property
-    def bigram(self) -> Bigram | None:
-        """From the same text as `unigram`; None where that is the model's."""
+    def _count_pairs(self) -> Bigram | None:
         if self.counted is None:
             return None
         return Bigram.from_counts(pair_counts(self.counted, self.vocabulary.fingerprint, self.vocabulary.size))

@@ -5,7 +5,6 @@ from typing import Any
 from tokenlink.config.entries import SchemeEntry
 from tokenlink.config.run import RunConfig
 from tokenlink.results.store import CONFIG, MANIFEST, PACKETS, RunFolder
-from tokenlink.results.upgrades import upgrade
 from tokenlink_data.errors import InputError
 
 _REMEDY = "choose another --out"
@@ -32,22 +31,42 @@ def check_setting(folder: RunFolder, setting: dict[str, Any]) -> dict[str, Any]:
         return {"setting": setting, "schemes": {}, "model_revisions": {}}
     if difference := first_difference(manifest["setting"], setting):
         raise InputError(f"{folder.path} holds a run with {difference}; {_REMEDY}")
-    return upgrade(manifest)
+    return manifest
+
+
+def outdated(folder: RunFolder, manifest: dict[str, Any], schemes: dict[str, Any], replace: bool) -> list[str]:
+    """Those of `schemes` that have changed since the folder stored results for them. Refused unless `replace`."""
+    held = manifest["schemes"]
+    changes = {label: _change(held[label], schemes[label]) for label in schemes if label in held}
+    changed = [label for label, change in changes.items() if change]
+    stored = folder.stored_schemes() if changed else set()
+    labels = [label for label in changed if label in stored]
+    if labels and not replace:
+        raise InputError(
+            f"{folder.path} holds {labels[0]!r} {changes[labels[0]]}; "
+            f"add --replace to drop those results, give it another label, or {_REMEDY}"
+        )
+    return labels
+
+
+def _change(held: dict[str, Any], wanted: dict[str, Any]) -> str | None:
+    for part in ("options", "provenance"):
+        if difference := first_difference(held[part], wanted[part]):
+            return f"with {difference}"
+    if ("code" in held["provenance"]) != ("code" in wanted["provenance"]):
+        return "with other code"
+    return f"as {held['name']}" if held["name"] != wanted["name"] else None
+
+
+def check_revisions(folder: RunFolder, manifest: dict[str, Any], revisions: dict[str, str]) -> None:
+    """Refuse a model that has changed since the folder stored a result."""
+    difference = first_difference(manifest["model_revisions"], revisions)
+    if difference and folder.stored_schemes():
+        raise InputError(f"{folder.path} was run with another revision of a model: {difference}; {_REMEDY}")
 
 
 def extend(folder: RunFolder, manifest: dict[str, Any], schemes: dict[str, Any], revisions: dict[str, str]) -> None:
-    """Add `schemes` and model `revisions`, unless the folder knows them as something else."""
-    for label, description in schemes.items():
-        held = manifest["schemes"].get(label, description)
-        for part in ("options", "provenance"):
-            if difference := first_difference(held[part], description[part]):
-                raise InputError(
-                    f"{folder.path} holds {label!r} with {difference}; give it another label, or {_REMEDY}"
-                )
-        if held["name"] != description["name"]:
-            raise InputError(f"{folder.path} holds {label!r} as {held['name']}; give it another label, or {_REMEDY}")
-    if difference := first_difference(manifest["model_revisions"], revisions):
-        raise InputError(f"{folder.path} was run with another revision of a model: {difference}; {_REMEDY}")
+    """Add `schemes` and model `revisions`, which have been checked against those that the folder holds."""
     manifest["schemes"] |= schemes
     manifest["model_revisions"] |= revisions
     folder.write_json(MANIFEST, manifest)

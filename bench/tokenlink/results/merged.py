@@ -11,7 +11,6 @@ from tokenlink.metrics.intervals import Estimate
 from tokenlink.results.manifest import first_difference
 from tokenlink.results.store import KEY, SUMMARY, TRACE, RunFolder
 from tokenlink.results.summary import estimate
-from tokenlink.results.upgrades import upgrade
 from tokenlink_data.errors import InputError
 
 _SAME_SETTING = ("corpus", "split", "seed", "packet_length", "channel", "qam", "embedders")
@@ -118,7 +117,7 @@ def _finished(folder: RunFolder) -> tuple[dict[str, Any], pd.DataFrame]:
         raise InputError(
             f"the run in {folder.path} is unfinished; go on with `tokenlink run --config {folder.path}/config.yaml`"
         )
-    return upgrade(summary), scores
+    return summary, scores
 
 
 def _check_comparable(first: Run, folder: RunFolder, summary: dict[str, Any]) -> None:

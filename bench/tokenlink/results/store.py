@@ -5,7 +5,7 @@ import logging
 import math
 import os
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tokenlink.results.upgrades import upgrade
 from tokenlink_data.cache import replacing
 from tokenlink_data.errors import InputError
 
@@ -20,8 +21,12 @@ log = logging.getLogger(__name__)
 
 FORMAT = 1
 KEY = ["scheme", "snr_db", "packet"]
-PACKETS, TIMING = "packets.jsonl", "timing.jsonl"
-CONFIG, MANIFEST, SUMMARY, TRACE = "config.yaml", "manifest.json", "summary.json", "trace.json"
+CONFIG = "config.yaml"
+MANIFEST = "manifest.json"
+PACKETS = "packets.jsonl"
+SUMMARY = "summary.json"
+TIMING = "timing.jsonl"
+TRACE = "trace.json"
 _TEXT_FIELDS = {"scheme", "sent", "received", "sent_marks", "received_marks"}
 
 
@@ -39,7 +44,7 @@ class RunFolder:
             ) from None
 
     def read_json(self, name: str) -> dict[str, Any] | None:
-        """None if there is no such file."""
+        """None if there is no such file. What an earlier release wrote is upgraded here, and only here."""
         file = self.path / name
         try:
             content = json.loads(file.read_bytes())
@@ -50,7 +55,7 @@ class RunFolder:
             raise InputError(f"{file} is damaged or is not tokenlink's; restore it, or use another folder") from None
         if version != FORMAT:
             raise InputError(f"{file} has format {version}, and this release reads format {FORMAT}; upgrade tokenlink")
-        return content
+        return upgrade(content) if name in (MANIFEST, SUMMARY) else content
 
     def write_json(self, name: str, content: dict[str, Any]) -> None:
         self.write_text(name, json.dumps({"format": FORMAT, **content}, indent=1, allow_nan=False) + "\n")
@@ -86,17 +91,36 @@ class RunFolder:
         for name in (PACKETS, TIMING):
             if damaged := sum(record is None for _, record in self._parsed(name)):
                 log.warning("dropping %d damaged lines of %s", damaged, self.path / name)
-                with self.writing(), replacing(self.path / name) as scratch, scratch.open("wb") as stream:
-                    stream.writelines(line for line, record in self._parsed(name) if record is not None)
+                self._keep(name, lambda record: True)
+
+    def stored_schemes(self) -> set[str]:
+        """The labels that have a result."""
+        return {line["scheme"] for line in self.lines()}
+
+    def drop(self, labels: Collection[str]) -> None:
+        """Remove all results of these schemes. The summary goes first, so that it never outlives its lines."""
+        with self.writing():
+            (self.path / SUMMARY).unlink(missing_ok=True)
+        for name in (TIMING, PACKETS):
+            self._keep(name, lambda record: record["scheme"] not in labels)
+
+    def _keep(self, name: str, wanted: Callable[[dict[str, Any]], bool]) -> None:
+        with self.writing(), replacing(self.path / name) as scratch, scratch.open("wb") as stream:
+            stream.writelines(line for line, record in self._parsed(name) if record is not None and wanted(record))
+            stream.flush()
+            os.fsync(stream.fileno())
 
     def scores(self) -> pd.DataFrame:
         """The numbers of `packets.jsonl`, sorted by `KEY`, with NaN for null. The text stays on disk."""
         schemes: dict[str, int] = {}
         codes = array("i")
         columns: dict[str, array[float]] = {"snr_db": array("d"), "packet": array("d")}
+        known: set[str] = set()
         for line in self.lines():
-            if not codes:
-                columns = {name: array("d") for name in line if name not in _TEXT_FIELDS}
+            if not line.keys() <= known:
+                known |= line.keys()
+                for name in (name for name in line if name not in _TEXT_FIELDS):
+                    columns.setdefault(name, array("d", [math.nan]) * len(codes))
             codes.append(schemes.setdefault(line["scheme"], len(schemes)))
             for name, values in columns.items():
                 values.append(math.nan if line.get(name) is None else line[name])

@@ -1,4 +1,4 @@
-"""Folders from before sequential masking had its option `neighbours`, which was then off at every packet length."""
+"""What earlier releases left unsaid in a manifest or a summary. `RunFolder.read_json` fills it in."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,12 +9,19 @@ from tokenlink.masking.entropy import is_short
 
 
 def upgrade(stored: dict[str, Any]) -> dict[str, Any]:
-    """A manifest or summary, with the `neighbours` that its schemes were run with."""
+    """A manifest or summary, as this release would have written it."""
     for scheme in stored["schemes"].values():
-        if scheme["options"].get("masking") == "sequential":
-            differs = scheme["provenance"].get("scoring") == "grouped" and is_short(stored["setting"]["packet_length"])
-            scheme["options"].setdefault("neighbours", False if differs else None)
+        _add_neighbours(scheme, stored["setting"]["packet_length"])
+        # Every scheme of ours was poolable before any could say so. A user's has a hash of its code.
+        scheme.setdefault("poolable", "code" not in scheme["provenance"])
     return stored
+
+
+def _add_neighbours(scheme: dict[str, Any], packet_length: int) -> None:
+    """Before sequential masking had the option `neighbours`, that was off at every packet length."""
+    if scheme["options"].get("masking") == "sequential":
+        differs = scheme["provenance"].get("scoring") == "grouped" and is_short(packet_length)
+        scheme["options"].setdefault("neighbours", False if differs else None)
 
 
 def continued(variant: Variant, held: Mapping[str, Any]) -> Variant:

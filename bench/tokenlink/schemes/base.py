@@ -1,6 +1,7 @@
 """The Scheme base class, and the channel that the harness puts between its two halves."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, final
 
 import torch
@@ -8,26 +9,38 @@ from lightning import LightningModule
 
 from tokenlink.channels.draws import ChannelState
 from tokenlink.link import Link
-from tokenlink.phy.power import energy
+from tokenlink.schemes.checks import checked_reception, checked_transmission, one_each
 from tokenlink.schemes.crossing import Crossing
 from tokenlink.schemes.signals import Observation, Outcome, Reception, Transmission, Trial
 from tokenlink_data.errors import InputError
 from tokenlink_data.packets import Packet
 
-_ROUNDING = 1e-5
+# What reading an attribute that is still None, or a store that is still empty, raises.
+_SIGNS_OF_EMPTINESS = (AttributeError, LookupError, TypeError, InputError, NameError)
+
+
+class SeparationError(InputError):
+    """The receiver reads what did not come through the channel."""
+
+
+class _Unwritten(InputError, NotImplementedError):
+    """A half of a scheme that its author has not written."""
 
 
 class Scheme(LightningModule):
     """A transmitter and a receiver. The constructor's arguments are its options, and it loads nothing until `prepare`.
 
     Implement `transmit` and `receive`, or their `_batch` forms to share model work between packets. A packet of T
-    tokens may use `link.channel_uses(T)` symbols, and as many units of energy.
+    tokens may use `link.channel_uses(T)` symbols, and as many units of energy. The harness makes two instances: one
+    only transmits, and the other only receives.
     """
 
     #: Whether `transmit` is given the channel state. The leaderboard shows it.
     transmitter_knows_channel: bool = False
     #: What it must load or be given, for `tokenlink schemes`.
     needs: tuple[str, ...] = ()
+    #: Whether its results depend on a flat channel through the instantaneous SNR alone. If so, trials are pooled.
+    poolable: bool = False
     link: Link
 
     def __init_subclass__(cls, **arguments: Any) -> None:
@@ -46,10 +59,10 @@ class Scheme(LightningModule):
         return {}
 
     def transmit(self, packet: Packet, channel: ChannelState | None) -> Transmission:
-        raise NotImplementedError(f"{type(self).__name__} has no transmit method")
+        raise _Unwritten(f"{type(self).__name__} has no transmit method")
 
     def receive(self, observation: Observation) -> Reception:
-        raise NotImplementedError(f"{type(self).__name__} has no receive method")
+        raise _Unwritten(f"{type(self).__name__} has no receive method")
 
     def transmit_batch(self, packets: Sequence[Packet], channels: Sequence[ChannelState | None]) -> list[Transmission]:
         return [self.transmit(packet, channel) for packet, channel in zip(packets, channels, strict=True)]
@@ -65,51 +78,70 @@ class Scheme(LightningModule):
         return batch
 
 
+@dataclass(frozen=True)
+class Sending:
+    """A transmission that keeps to the budget, and the channel that awaits it."""
+
+    transmission: Transmission
+    crossing: Crossing
+
+
 def carry(trials: Sequence[Trial], transmitter: Scheme, receiver: Scheme) -> list[Outcome]:
     """Transmit, check the budget, apply the channel, receive."""
     if not trials:
         return []
-    crossings = [Crossing(trial, transmitter.link) for trial in trials]
-    known = [crossing.transmitter_state() if transmitter.transmitter_knows_channel else None for crossing in crossings]
-    transmissions = transmitter.transmit_batch([trial.packet for trial in trials], known)
-    observations = []
-    for crossing, sent in zip(crossings, transmissions, strict=True):
-        _check_transmission(sent, crossing, type(transmitter).__name__)
-        observations.append(crossing.deliver(sent))
-    receptions = receiver.receive_batch(observations)
+    sendings = transmit_trials(trials, transmitter)
+    observations = [sending.crossing.deliver(sending.transmission) for sending in sendings]
+    try:
+        receptions = receive_trials(observations, receiver)
+    except Exception as error:
+        if receiver is not transmitter and (mistake := _left_behind(error, sendings, transmitter, receiver)):
+            raise SeparationError(mistake) from None
+        raise
     return [
-        Outcome(trial, crossing.instant_snr_db, sent, _checked_reception(received, receiver))
-        for trial, crossing, sent, received in zip(trials, crossings, transmissions, receptions, strict=True)
+        Outcome(trial, sending.crossing.instant_snr_db, sending.transmission, reception)
+        for trial, sending, reception in zip(trials, sendings, receptions, strict=True)
     ]
 
 
-def _check_transmission(sent: Transmission, crossing: Crossing, scheme: str) -> None:
-    if not isinstance(sent, Transmission) or not isinstance(sent.symbols, torch.Tensor) or sent.symbols.ndim != 1:
-        raise InputError(f"{scheme}.transmit must return a Transmission whose symbols are a flat tensor")
-    if not isinstance(sent.side, torch.Tensor) or sent.side.dtype != torch.bool or sent.side.ndim != 1:
-        raise InputError(f"{scheme} must give its side information as a flat tensor of booleans, which can be counted")
-    uses = crossing.most_symbols
-    budget = crossing.most_energy
-    if len(sent.symbols) > uses:
-        raise InputError(
-            f"{scheme} sent {len(sent.symbols)} symbols where the packet has {uses} channel uses; send fewer"
-        )
-    spent = energy(sent.symbols.to(torch.complex64))
-    if not spent <= budget * (1 + _ROUNDING):
-        raise InputError(
-            f"{scheme} spent an energy of {spent:.2f} where the packet has {budget}; scale its symbols down"
-        )
+def transmit_trials(trials: Sequence[Trial], transmitter: Scheme) -> list[Sending]:
+    name = type(transmitter).__name__
+    crossings = [Crossing(trial, transmitter.link) for trial in trials]
+    known = [crossing.transmitter_state() if transmitter.transmitter_knows_channel else None for crossing in crossings]
+    returned = transmitter.transmit_batch([trial.packet for trial in trials], known)
+    transmissions = one_each(returned, len(trials), f"{name}.transmit_batch")
+    return [
+        Sending(checked_transmission(sent, crossing, len(trial.packet.ids), name), crossing)
+        for trial, crossing, sent in zip(trials, crossings, transmissions, strict=True)
+    ]
 
 
-def _checked_reception(received: Reception, scheme: Scheme) -> Reception:
-    """With ids as plain lists, on the host."""
-    name, size = type(scheme).__name__, scheme.link.vocabulary.size
-    if not isinstance(received, Reception) or (received.ids is None) == (received.text is None):
-        raise InputError(f"{name}.receive must return a Reception with either ids or text")
-    ids, uncorrected = (
-        None if tokens is None else tokens.tolist() if isinstance(tokens, torch.Tensor) else [int(t) for t in tokens]
-        for tokens in (received.ids, received.uncorrected)
+def receive_trials(observations: Sequence[Observation], receiver: Scheme) -> list[Reception]:
+    name = type(receiver).__name__
+    receptions = one_each(receiver.receive_batch(list(observations)), len(observations), f"{name}.receive_batch")
+    return [checked_reception(received, receiver.link.vocabulary.size, name) for received in receptions]
+
+
+def _left_behind(error: Exception, sendings: list[Sending], transmitter: Scheme, receiver: Scheme) -> str | None:
+    """The mistake, if the receiver failed for want of what only the instance that transmitted has."""
+    what = "something that"
+    if isinstance(error, AttributeError) and error.obj is receiver and hasattr(transmitter, error.name or ""):
+        what = f"`{error.name}`, which"
+    elif (
+        not isinstance(error, _SIGNS_OF_EMPTINESS)
+        or not _can_receive(sendings, transmitter)
+        or _can_receive(sendings, receiver)
+    ):
+        return None
+    return (
+        f"{type(receiver).__name__}.receive reads {what} transmit left behind, but the receiver is a separate "
+        "instance and gets only the observation; send it, or declare it as side bits"
     )
-    if ids and not (isinstance(ids[0], int) and min(ids) >= 0 and max(ids) < size):
-        raise InputError(f"{name}.receive must return a flat sequence of whole ids from 0 to {size - 1}")
-    return Reception(ids, received.text, uncorrected, received.updates_per_token, received.lm_passes)
+
+
+def _can_receive(sendings: list[Sending], scheme: Scheme) -> bool:
+    try:
+        receive_trials([sending.crossing.deliver(sending.transmission) for sending in sendings], scheme)
+    except Exception:
+        return False
+    return True

@@ -14,6 +14,7 @@ from tokenlink.link import Link, Part
 from tokenlink.masking.policy import MaskingPolicy, Ranking
 from tokenlink.masking.stopping import ChannelRule, FixedRatio, StoppingRule
 from tokenlink.schemes.base import Scheme
+from tokenlink.schemes.checks import checked_detections, checked_provenance
 from tokenlink.schemes.framing import InPlace
 from tokenlink.schemes.mask_header import WithHeader
 from tokenlink.schemes.signals import Observation, Reception, Transmission
@@ -57,6 +58,7 @@ class Composed(Scheme):
             raise options.unknown("scheme option", name, self.options)
         self.parts: list[Part] = [part for part in (self.policy, self.detector) if part]
         self.needs = tuple(dict.fromkeys(need for part in self.parts for need in part.needs))
+        self.poolable = all(part.poolable for part in self.parts)
         self.transmitter_knows_channel = self.policy is not None and (ratio is None or send_mask)
 
     def _build(self, part_class: type, given: dict[str, Any]) -> Any:
@@ -68,6 +70,7 @@ class Composed(Scheme):
     def prepare(self, link: Link) -> None:
         super().prepare(link)
         for part in self.parts:
+            part.link = link
             part.prepare(link)
         self._frame = WithHeader(link) if self._send_mask else InPlace(link, tells_mask=self.policy is not None)
         self._rule: StoppingRule = (
@@ -75,7 +78,10 @@ class Composed(Scheme):
         )
 
     def provenance(self) -> dict[str, str]:
-        return {key: value for part in self.parts for key, value in part.provenance().items()}
+        provenance: dict[str, str] = {}
+        for part in self.parts:
+            provenance |= checked_provenance(part.provenance(), type(part).__name__)
+        return provenance
 
     def _count(self, ranking: Ranking, length: int, channel: ChannelState | None) -> int | None:
         """N, or None if the ranking must go further."""
@@ -122,7 +128,7 @@ class Composed(Scheme):
 
     def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
         packets = [self._frame.unpack(observation) for observation in observations]
-        detections = self.detector.detect_batch(packets)
+        detections = checked_detections(self.detector.detect_batch(packets), len(packets), type(self.detector).__name__)
         if type(self.detector) is MlDetector:  # it corrects nothing, so its decisions need not be made twice
             return [Reception(found.ids) for found in detections]
         return [

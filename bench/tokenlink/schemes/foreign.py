@@ -1,45 +1,143 @@
-"""Noticing that a user has edited their scheme, so that results of the old code are never shown as the new code's."""
+"""Telling a user's code from ours, and hashing it, so that results of old code are never shown as the new code's."""
 
 import ast
 import hashlib
 import inspect
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator
 from pathlib import Path
 from types import CodeType
+from typing import Any
 
+from tokenlink.link import Part
 from tokenlink.schemes.base import Scheme
 from tokenlink.schemes.composed import Composed
 
-_OWN = ("tokenlink", "tokenlink_baselines")
+_OWN = ("tokenlink", "tokenlink_baselines", "tokenlink_data")
+
+
+def is_own(kind: type) -> bool:
+    return kind.__module__.partition(".")[0] in _OWN
+
+
+def pieces(scheme: Scheme) -> list[Scheme | Part]:
+    """The scheme and its parts."""
+    return [scheme, *(scheme.parts if isinstance(scheme, Composed) else ())]
+
+
+def foreign_classes(piece: object) -> list[type]:
+    """Its class and the bases of that, where they are neither ours nor Lightning's."""
+    return [kind for kind in type(piece).__mro__ if kind not in Scheme.__mro__ and not is_own(kind)]
+
+
+def is_foreign(scheme: Scheme) -> bool:
+    return any(map(foreign_classes, pieces(scheme)))
+
+
+def declares_poolable(scheme: Scheme) -> bool:
+    """Whether the scheme and each part say so. What one of our classes says does not hold for a user's subclass."""
+
+    def declares(piece: Scheme | Part) -> bool:
+        classes = foreign_classes(piece)
+        says_itself = not classes or any("poolable" in vars(holder) for holder in (piece, *classes))
+        return says_itself and bool(piece.poolable)
+
+    return all(map(declares, pieces(scheme)))
 
 
 def foreign_code(scheme: Scheme) -> dict[str, str]:
-    """Provenance that hashes the classes of the scheme and its parts, and their bases. Empty for our own."""
-    classes = [
-        kind
-        for part in (scheme, *(scheme.parts if isinstance(scheme, Composed) else ()))
-        for kind in type(part).__mro__
-        if kind not in Scheme.__mro__ and kind.__module__.partition(".")[0] not in _OWN
-    ]
-    code = "\n".join(map(_code, classes))
-    return {"code": hashlib.sha256(code.encode()).hexdigest()[:12]} if classes else {}
+    """Provenance that hashes the scheme's classes, and the user's modules that they import. Empty for our own."""
+    classes = [kind for piece in pieces(scheme) for kind in foreign_classes(piece)]
+    if not classes:
+        return {}
+    provenance = {"code": _digest("\n".join(map(_code, classes)))}
+    hashed = set(map(_file, classes))
+    if others := _users_files(classes) - hashed:
+        provenance["imported code"] = _digest("\n".join(sorted(map(_source, others))))
+    return provenance
+
+
+def _digest(code: str) -> str:
+    return hashlib.sha256(code.encode()).hexdigest()[:12]
+
+
+def _methods(kind: type) -> list[Any]:
+    return [member for member in vars(kind).values() if inspect.isfunction(member)]
+
+
+def _file(kind: type) -> Path | None:
+    """The file of its methods; None in a notebook."""
+    methods = _methods(kind)
+    if not methods or kind.__module__ == "__main__":
+        return None
+    file = Path(methods[0].__code__.co_filename)
+    return file if file.is_file() else None
 
 
 def _code(kind: type) -> str:
-    """Its whole file without comments and layout, or in a notebook its methods' bytecode."""
-    methods = [member.__code__ for member in vars(kind).values() if inspect.isfunction(member)]
-    if methods and kind.__module__ != "__main__" and (file := Path(methods[0].co_filename)).is_file():
-        return ast.unparse(ast.parse(file.read_bytes()))
-    return "".join(map(_bytecode, methods))
+    """Its whole file, or in a notebook its methods' bytecode."""
+    file = _file(kind)
+    return _source(file) if file else "".join(bytecode(method.__code__) for method in _methods(kind))
 
 
-def _bytecode(code: CodeType) -> str:
-    # A set's order changes from one process to the next.
-    constants = [
-        _bytecode(value)
-        if isinstance(value, CodeType)
-        else sorted(map(repr, value))
-        if isinstance(value, frozenset)
-        else value
-        for value in code.co_consts
-    ]
-    return repr([code.co_code, code.co_names, constants])
+def _source(file: Path) -> str:
+    """Without comments and layout."""
+    return ast.unparse(ast.parse(file.read_bytes()))
+
+
+def _users_files(classes: list[type]) -> set[Path]:
+    """The classes' modules and all that those import at their top, without the installed libraries."""
+    libraries = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
+    waiting = [kind.__module__ for kind in classes]
+    visited = {"__main__"}
+    files = set()
+    while waiting:
+        name = waiting.pop()
+        if name in visited or name.partition(".")[0] in _OWN or name not in sys.modules:
+            continue
+        visited.add(name)
+        names = vars(sys.modules[name])
+        file = Path(names.get("__file__") or "")
+        if file.suffix != ".py" or not file.is_file() or any(map(file.is_relative_to, libraries)):
+            continue
+        files.add(file)
+        waiting += _imports(file, names.get("__package__") or "")
+    return files
+
+
+def _imports(file: Path, package: str) -> Iterator[str]:
+    """The names that the file may import as modules, but not inside functions, which may not have run yet."""
+    nodes: list[ast.AST] = [ast.parse(file.read_bytes())]
+    while nodes:
+        node = nodes.pop()
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            anchor = package.rsplit(".", node.level - 1)[0] if node.level else None
+            module = ".".join(filter(None, (anchor, node.module)))
+            yield module
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+        elif not isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
+            nodes += ast.iter_child_nodes(node)
+
+
+def code_objects(code: CodeType) -> Iterator[CodeType]:
+    """A function's code, and that of the functions and comprehensions inside it."""
+    yield code
+    for value in code.co_consts:
+        if isinstance(value, CodeType):
+            yield from code_objects(value)
+
+
+def bytecode(code: CodeType) -> str:
+    return repr([code.co_code, code.co_names, [_constant(value) for value in code.co_consts]])
+
+
+def _constant(value: Any) -> Any:
+    if isinstance(value, CodeType):
+        return bytecode(value)
+    if isinstance(value, frozenset):  # its order changes from one process to the next
+        return sorted(map(repr, value))
+    return value

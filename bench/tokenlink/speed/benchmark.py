@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import closing
 from typing import Any
 
 from tokenlink.config.run import RunConfig
@@ -31,7 +32,8 @@ def measure(config: RunConfig, parts: Sequence[str] | None = None) -> dict[str, 
     workload, measured = Workload(config), {}
     for name in parts or _PARTS:
         log.info("measuring %s", name)
-        measured[name] = _PARTS[name][0](workload)
+        with closing(workload.link.models.networks):
+            measured[name] = _PARTS[name][0](workload)
     setting = config.model_dump(include={"corpus", "model", "packet_length", "packets", "snr", "seed"})
     return {
         "format": 1,

@@ -12,6 +12,7 @@ from tokenlink.networks import hub
 from tokenlink.schemes.registry import GROUP
 from tokenlink.speed.clock import PeakMemory
 from tokenlink.speed.workload import Workload
+from tokenlink.sweep.carrier import Carrier
 from tokenlink.sweep.process import keep_freed_memory, quieten_libraries
 from tokenlink_data.errors import InputError
 
@@ -43,9 +44,9 @@ def _cost(config: RunConfig, variant: Variant) -> dict[str, Any]:
     keep_freed_memory()
     with PeakMemory() as memory:
         workload = Workload(config)
-        scheme = workload.prepared(variant.name, variant.options)
-        workload.send(scheme, workload.packets(min(8, config.packet_length), count=1))  # lazy imports and first calls
-        outcomes, seconds = workload.send(scheme, workload.packets())
+        with workload.turn(variant) as carrier:
+            _warm_up(workload, carrier)
+            outcomes, seconds = workload.send(carrier, workload.packets())
         sim_seconds = workload.sim_seconds(outcomes)
     return {
         "scheme": variant.label,
@@ -55,6 +56,11 @@ def _cost(config: RunConfig, variant: Variant) -> dict[str, Any]:
     }
 
 
+def _warm_up(workload: Workload, carrier: Carrier) -> None:
+    """Lazy imports and first calls are not timed."""
+    workload.send(carrier, workload.packets(min(8, workload.config.packet_length), count=1))
+
+
 def growth(workload: Workload) -> list[dict[str, Any]]:
     """Seconds a packet and SNR, for one packet of each length that the model can see. All meet the same fading."""
     window = hub.masked_window(workload.config.model, workload.link.vocabulary)
@@ -62,11 +68,11 @@ def growth(workload: Workload) -> list[dict[str, Any]]:
     rows = []
     for variant in _variants(workload.config):
         try:
-            scheme = workload.prepared(variant.name, variant.options)
+            with workload.turn(variant) as carrier:
+                _warm_up(workload, carrier)
+                seconds = {length: workload.send(carrier, packet)[1] for length, packet in packets.items()}
         except InputError as error:
             log.warning("skipping %s: %s", variant.label, error)
             continue
-        workload.send(scheme, workload.packets(min(8, workload.config.packet_length), count=1))
-        seconds = {length: workload.send(scheme, packet)[1] for length, packet in packets.items()}
         rows.append({"scheme": variant.label} | {f"T = {n}": s / len(workload.config.snr) for n, s in seconds.items()})
     return rows

@@ -3,9 +3,11 @@
 import math
 from typing import Any
 
+from tokenlink.config.entries import SchemeEntry
 from tokenlink.speed.clock import timed
 from tokenlink.speed.literal import Literal, literal_passes
 from tokenlink.speed.workload import Workload
+from tokenlink.sweep.carrier import Carrier
 
 _SHORT_PACKET = 24
 _TURNS = 3
@@ -13,16 +15,23 @@ _TURNS = 3
 
 def end_to_end(workload: Workload) -> list[dict[str, Any]]:
     """The literal side is an estimate, passes × seconds a pass. A real run on a short packet checks it."""
-    literal, scheme, packets = Literal(workload.link), workload.prepared("proposed", {}), workload.packets()
+    (proposed,) = SchemeEntry(name="proposed").variants()
+    with workload.turn(proposed) as carrier:
+        return _compare(workload, carrier)
+
+
+def _compare(workload: Workload, carrier: Carrier) -> list[dict[str, Any]]:
+    literal = Literal(workload.link)
+    packets = workload.packets()
     # The sides take turns and each is given its best, so that a machine whose speed drifts treats them alike.
     seconds_a_pass, seconds = literal.seconds_a_pass(packets[0].ids), math.inf
     for _ in range(_TURNS):
-        outcomes, taken = workload.send(scheme, packets)
+        outcomes, taken = workload.send(carrier, packets)
         seconds, seconds_a_pass = min(seconds, taken), min(seconds_a_pass, literal.seconds_a_pass(packets[0].ids))
     passes, sim_seconds = literal_passes(outcomes), workload.sim_seconds(outcomes)
 
     (short,) = workload.packets(min(_SHORT_PACKET, workload.config.packet_length), count=1)
-    estimate = literal_passes(workload.send(scheme, [short])[0]) * literal.seconds_a_pass(short.ids)
+    estimate = literal_passes(workload.send(carrier, [short])[0]) * literal.seconds_a_pass(short.ids)
     real = timed(lambda: literal.send(workload.trials([short])))[1]
     figures = {
         "packets": len(packets),

@@ -11,6 +11,7 @@ import transformers
 
 from tokenlink.networks import hub
 from tokenlink.networks.backbones import BertBackbone
+from tokenlink.networks.owner import Networks
 from tokenlink.networks.packed import PackedLinear
 from tokenlink.networks.precision import has_int8
 from tokenlink.priors.masked import Query, spread
@@ -78,7 +79,7 @@ def _contenders(
     on_cpu = link.device.type == "cpu"
     int8 = ["int8"] if has_int8(link.models.name, link.device) else []
     for precision in dict.fromkeys([own, "fp32", *int8]):
-        prior = replace(link.models, precision=precision, batch_tokens=ids.numel()).masked
+        prior = replace(link.models, precision=precision, batch_tokens=ids.numel(), networks=Networks()).masked
         run = partial(prior.log_prior, Query(ids[:, 1:-1], rows.cpu(), columns.cpu() - 1))
         yield f"ours, {precision}", {"bf16": torch.bfloat16, "fp32": torch.float32}.get(precision), run
 

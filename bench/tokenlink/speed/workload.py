@@ -1,19 +1,21 @@
 """The packets and the link that every part of the benchmark uses."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
+from tokenlink.config.entries import Variant
 from tokenlink.config.run import RunConfig
 from tokenlink.masking.entropy import ParallelMasking, SequentialMasking
 from tokenlink.metrics.scoring import Scorer
-from tokenlink.schemes.base import Scheme
-from tokenlink.schemes.registry import build_scheme
 from tokenlink.schemes.signals import Outcome, Trial
 from tokenlink.speed.clock import timed
+from tokenlink.sweep.batches import trials_of
+from tokenlink.sweep.carrier import Carrier, carrying
 from tokenlink.sweep.devices import make_trainer
-from tokenlink.sweep.setup import batch_size, open_link, open_vocabulary
+from tokenlink.sweep.lineup import Lineup
+from tokenlink.sweep.setup import open_link, open_vocabulary
 from tokenlink_data.datamodules import open_corpus
 from tokenlink_data.packets import Packet
 
@@ -35,24 +37,33 @@ class Workload:
         return corpus.packets(self._split, count or config.packets)
 
     def trials(self, packets: Sequence[Packet]) -> list[Trial]:
-        config = self.config
-        return [Trial(packet, snr_db, config.channel, config.seed) for packet in packets for snr_db in config.snr]
+        return trials_of(self.config, packets, self.config.snr)
 
-    def prepared(self, name: str, options: dict[str, Any]) -> Scheme:
-        scheme = build_scheme(name, options).scheme.eval()
-        scheme.prepare(self.link)
-        return scheme
+    @contextmanager
+    def turn(self, variant: Variant) -> Iterator[Carrier]:
+        """The scheme, prepared as in a sweep."""
+        with carrying(Lineup([variant]), variant.label, self.link) as carrier:
+            _raise_failure(carrier)
+            yield carrier
 
-    def send(self, scheme: Scheme, packets: Sequence[Packet]) -> tuple[list[Outcome], float]:
+    def send(self, carrier: Carrier, packets: Sequence[Packet]) -> tuple[list[Outcome], float]:
         """The outcomes at every SNR, in a sweep's batches, and the seconds that they took with no order cached."""
-        step = batch_size(self.config, scheme, self.link.device)
+        step = carrier.batch_size(self.config)
         batches = [self.trials(packets[first : first + step]) for first in range(0, len(packets), step)]
         with tempfile.TemporaryDirectory() as empty:
-            if isinstance(policy := getattr(scheme, "policy", None), SequentialMasking | ParallelMasking):
+            policy = getattr(carrier.schemes[0], "policy", None)
+            if isinstance(policy, SequentialMasking | ParallelMasking):
                 policy.cache.folder = Path(empty)
-            return timed(lambda: [outcome for batch in batches for outcome in scheme.predict_step(batch)])
+            sent = timed(lambda: [outcome for batch in batches for outcome in carrier.predict_step(batch)])
+        _raise_failure(carrier)
+        return sent
 
     def sim_seconds(self, outcomes: Sequence[Outcome]) -> float:
         """The time to score `outcomes` with the embedders, none of their text having been seen."""
         scorer = Scorer(self.link.vocabulary, self.config.embedder_models(), False, self.link.device)
         return timed(lambda: [scorer.row("", outcome) for outcome in outcomes])[1]
+
+
+def _raise_failure(carrier: Carrier) -> None:
+    if carrier.failure:
+        raise carrier.failure.exception()

@@ -1,7 +1,8 @@
 """Which trials are still to run, and which rank runs them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,11 @@ def pending_trials(scores: pd.DataFrame, label: str, packets: int, snrs: Sequenc
     return pending
 
 
+def trials_of(config: RunConfig, packets: Iterable[Packet], snrs: Iterable[float]) -> list[Trial]:
+    """Each packet at each SNR, packet after packet."""
+    return [Trial(packet, snr_db, config.channel, config.seed) for packet, snr_db in product(packets, snrs)]
+
+
 @dataclass(frozen=True)
 class Work:
     """`pending[i, j]` says whether packet `first + i` is still to be sent at the config's j-th SNR."""
@@ -33,28 +39,32 @@ class Work:
 class TrialData(LightningDataModule):
     """Deals packets to ranks, each with all its SNRs, so that they share its masking order.
 
-    Only the first rank reads the folder, so `work` is taken from it. Every rank gets the same number of batches, some
-    perhaps empty: none is padded with a repeat, and none leaves the others waiting at a collective.
+    Every rank gets the same number of batches, some perhaps empty: none is padded with a repeat, and none leaves the
+    others waiting at a collective.
     """
 
     def __init__(self, config: RunConfig, packets: Sequence[Packet], work: Work, batch_size: int) -> None:
         super().__init__()
-        self._config, self._packets, self._work, self._batch_size = config, packets, work, batch_size
+        self._config = config
+        self._packets = packets
+        self._work = work
+        self._batch_size = batch_size
 
     def predict_dataloader(self) -> DataLoader:
         assert self.trainer is not None
-        self._work = self.trainer.strategy.broadcast(self._work)
         rows = np.flatnonzero(self._work.pending.any(axis=1))
-        ranks, stride = self.trainer.world_size, self._batch_size * self.trainer.world_size
+        ranks = self.trainer.world_size
+        stride = self._batch_size * ranks
         # Neighbouring packets fade unalike, so a run of them is an even load. Taking every other one would not be.
         dealt = (np.array_split(rows[start : start + stride], ranks) for start in range(0, len(rows), stride))
         shares = [hands[self.trainer.global_rank] for hands in dealt]
-        return DataLoader(shares or [rows], batch_size=None, collate_fn=self._trials)  # type: ignore[arg-type]
+        return DataLoader(shares, batch_size=None, collate_fn=self._trials)  # type: ignore[arg-type]
 
     def _trials(self, rows: np.ndarray) -> list[Trial]:
-        config, trials = self._config, []
+        config = self._config
+        trials = []
         for row in rows.tolist():
             packet = self._packets[self._work.first + row]
             wanted = (snr_db for snr_db, due in zip(config.snr, self._work.pending[row], strict=True) if due)
-            trials += [Trial(packet, snr_db, config.channel, config.seed) for snr_db in wanted]
+            trials += trials_of(config, [packet], wanted)
         return trials

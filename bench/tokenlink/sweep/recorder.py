@@ -4,29 +4,42 @@ import signal
 import threading
 import time
 from collections import Counter
+from dataclasses import dataclass
 from typing import Any
 
-import torch.distributed as dist
 from lightning import Callback, LightningModule, Trainer
 
 from tokenlink.metrics.scoring import Scorer
 from tokenlink.results.store import PACKETS, TIMING, RunFolder
 from tokenlink.schemes.signals import Outcome
+from tokenlink.sweep.carrier import Carrier
+from tokenlink.sweep.failures import Failure, Failures
 from tokenlink.sweep.progress import ProgressBar
-from tokenlink_data.errors import InputError
+from tokenlink.sweep.ranks import Ranks
+
+Line = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Share:
+    """One rank's part of a batch."""
+
+    lines: list[Line]
+    timing: list[Line]
+    failure: Failure | None
 
 
 class Recorder(Callback):
     """Every rank scores its own trials, and the first rank writes them all.
 
-    With one writer, nodes need no shared disk, and a rank that outlives a killed run can do the folder no harm.
-    Set the four attributes before `Trainer.predict`.
+    With one writer, a rank that outlives a killed run can do the folder no harm.
+    Set the attributes before a Carrier is run.
     """
 
     folder: RunFolder
     scorer: Scorer
     bar: ProgressBar
-    label: str
+    failures: Failures
 
     def on_predict_start(self, *_: Any) -> None:
         # Lightning notes a SIGTERM for its training loop to act on, so that prediction would ignore it.
@@ -36,32 +49,34 @@ class Recorder(Callback):
     def on_predict_batch_start(self, *_: Any) -> None:
         self._started = time.perf_counter()
 
-    def on_predict_batch_end(
-        self, trainer: Trainer, _scheme: LightningModule, outcomes: list[Outcome], *_: Any
-    ) -> None:
+    def on_predict_batch_end(self, trainer: Trainer, module: LightningModule, outcomes: list[Outcome], *_: Any) -> None:
+        if not isinstance(module, Carrier) or module.label in self.failures:
+            return
         seconds = time.perf_counter() - self._started
-        rows = [self.scorer.row(self.label, outcome) for outcome in outcomes]
-        shares: list[Any] = [(rows, self._timing(rows, seconds))]
-        if trainer.world_size > 1:
-            own, shares = shares[0], [None] * trainer.world_size
-            try:
-                dist.all_gather_object(shares, own)
-            except RuntimeError:
-                if trainer.is_global_zero:
-                    raise InputError("another process of this run has stopped; repeat the command to go on") from None
-                raise SystemExit from None  # the process that failed has said why
+        lines = [self.scorer.row(module.label, outcome) for outcome in outcomes]
+        own = _Share(
+            lines, _timing(module.label, lines, seconds), module.failure.portable() if module.failure else None
+        )
+        shares = Ranks(trainer).from_all(own)
         if trainer.is_global_zero:
-            rows = sorted((row for share in shares for row in share[0]), key=lambda row: row["packet"])
-            self.folder.append(PACKETS, rows)
-            self.folder.append(TIMING, (line for share in shares for line in share[1]))
-            self.bar.advance(len(rows), self.label)
+            self._write(module.label, shares)
+        if failure := module.failure or next((share.failure for share in shares if share.failure), None):
+            module.failure = failure
+            self.failures.add(failure)
 
-    def _timing(self, rows: list[dict[str, Any]], seconds: float) -> list[dict[str, Any]]:
-        """A batch mixes SNRs, so its time is shared out by model passes."""
-        weights: Counter[float] = Counter()
-        for row in rows:
-            weights[row["snr_db"]] += (row["lm_passes"] or 0) + 1
-        return [
-            {"scheme": self.label, "snr_db": snr_db, "seconds": round(seconds * weight / weights.total(), 6)}
-            for snr_db, weight in weights.items()
-        ]
+    def _write(self, label: str, shares: list[_Share]) -> None:
+        lines = sorted((line for share in shares for line in share.lines), key=lambda line: line["packet"])
+        self.folder.append(PACKETS, lines)
+        self.folder.append(TIMING, (line for share in shares for line in share.timing))
+        self.bar.advance(len(lines), label)
+
+
+def _timing(label: str, lines: list[Line], seconds: float) -> list[Line]:
+    """A batch mixes SNRs, so its time is shared out by model passes."""
+    weights: Counter[float] = Counter()
+    for line in lines:
+        weights[line["snr_db"]] += (line["lm_passes"] or 0) + 1
+    return [
+        {"scheme": label, "snr_db": snr_db, "seconds": round(seconds * weight / weights.total(), 6)}
+        for snr_db, weight in weights.items()
+    ]

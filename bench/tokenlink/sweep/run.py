@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,15 @@ from tokenlink.networks import hub
 from tokenlink.results import manifest, summary, upgrades
 from tokenlink.results.locking import holding
 from tokenlink.results.store import MANIFEST, SUMMARY, TRACE, RunFolder
-from tokenlink.sweep.batches import TrialData, Work, pending_trials
+from tokenlink.sweep.batches import TrialData, Work, pending_trials, trials_of
+from tokenlink.sweep.carrier import carrying
 from tokenlink.sweep.devices import interruptible, make_trainer
+from tokenlink.sweep.failures import Failures
 from tokenlink.sweep.lineup import Lineup
 from tokenlink.sweep.progress import ProgressBar
+from tokenlink.sweep.ranks import Ranks
 from tokenlink.sweep.recorder import Recorder
-from tokenlink.sweep.setup import batch_size, open_link, open_vocabulary, warn_of_lost_text
+from tokenlink.sweep.setup import open_link, open_vocabulary, warn_of_lost_text
 from tokenlink.sweep.trace import stopping_trace
 from tokenlink_data.cache import json_digest
 from tokenlink_data.datamodules import open_corpus
@@ -39,6 +43,8 @@ class Sweep:
         self._lineup = Lineup(config.variants(), classes)
         self._recorder = Recorder()
         self._trainer = make_trainer(config, callbacks=[self._recorder], logger=False, enable_checkpointing=False)
+        self._ranks = Ranks(self._trainer)
+        self.failures = Failures(shown=self._ranks.is_first)
         vocabulary = open_vocabulary(config)
         self._corpus = open_corpus(config.source, vocabulary, config.packet_length, config.seed)
         self._packets = self._corpus.packets(config.split, config.packets)
@@ -56,8 +62,8 @@ class Sweep:
         self.folder = RunFolder(config.out or Path("runs") / name)
         # Another node may not see the folder. There the manifest refuses what cannot be continued.
         if self._trainer.num_nodes == 1 and (held := self.folder.read_json(MANIFEST)):
-            asked, schemes = config.variants(), upgrades.upgrade(held)["schemes"]
-            if (variants := [upgrades.continued(variant, schemes) for variant in asked]) != asked:
+            variants = [upgrades.continued(variant, held["schemes"]) for variant in config.variants()]
+            if variants != config.variants():
                 self._lineup = Lineup(variants, classes)
         paths = {"out": self.folder.path, "path": config.path, "counts_path": config.counts_path}
         self.config = config.model_copy(
@@ -65,25 +71,54 @@ class Sweep:
         )
 
     def run(self, then: Callable[[RunFolder], None]) -> bool:
-        """Whether this is the first rank, which alone writes, and calls `then` while it still holds the folder."""
-        first = self._trainer.is_global_zero
+        """Whether this is the first rank, which alone writes, and calls `then` while it still holds the folder.
+
+        A scheme that fails is noted in `failures`, and the others go on.
+        """
+        first = self._ranks.is_first
+        config = self.config
+        link = self._link
         with ExitStack() as stack:
+            stack.callback(link.models.networks.close)
             if first:
                 stack.enter_context(holding(self.folder.path))
                 held = manifest.check_setting(self.folder, self._setting)
                 self._warn()
-            config, link = self.config, self._link
-            schemes = self._lineup.describe(link)
+            (trial,) = trials_of(config, self._packets[:1], [min(config.snr)])
+            schemes = self._lineup.describe(link, trial)
             self._scorer = Scorer(link.vocabulary, config.embedder_models(), config.text_metrics, link.device)
             if first:
-                manifest.extend(self.folder, held, schemes, link.models.revisions | self._scorer.revisions)
-                manifest.record_config(self.folder, config)
-                self.folder.repair()
-            self._predict()
-            if first:
+                self._admit(held, schemes)
+            with interruptible():
+                self._ranks.join()
+                self._share_failures()
+                self._predict()
+            if first and next(self.folder.lines(), None):
                 self._summarise()
                 then(self.folder)
         return first
+
+    def _admit(self, held: dict[str, Any], schemes: dict[str, Any]) -> None:
+        """Make the folder ready for this command's results. Every refusal comes before anything is changed."""
+        # Too little is known of a scheme that crashed to say whether it has changed.
+        crashed = self._lineup.failures.keys() & self.folder.stored_schemes() if self._lineup.failures else set()
+        schemes = {label: scheme for label, scheme in schemes.items() if label not in crashed}
+        revisions = self._link.models.revisions | self._scorer.revisions
+        outdated = manifest.outdated(self.folder, held, schemes, self.config.replace)
+        manifest.check_revisions(self.folder, held, revisions)
+        self.folder.repair()
+        if outdated:
+            log.info("replacing the results of %s", ", ".join(outdated))
+            self.folder.drop(outdated)
+        manifest.extend(self.folder, held, schemes, revisions)
+        manifest.record_config(self.folder, self.config)
+
+    def _share_failures(self) -> None:
+        """A scheme that could not be prepared on one rank runs on none."""
+        own = list(self._lineup.failures.values())
+        everyones = self._ranks.from_all([failure.portable() for failure in own])
+        for failure in chain(own, *everyones):
+            self.failures.add(failure)
 
     def _warn(self) -> None:
         if len(self._packets) < self.config.packets:
@@ -93,31 +128,34 @@ class Sweep:
         warn_of_lost_text(self._packets, self._link.vocabulary)
 
     def _pending(self) -> dict[str, np.ndarray]:
-        labels = self._lineup.variants
-        if not self._trainer.is_global_zero:
-            return {label: np.zeros((0, 0), dtype=bool) for label in labels}
         scores = self.folder.scores()
+        labels = [label for label in self._lineup.variants if label not in self.failures]
         return {label: pending_trials(scores, label, len(self._packets), self.config.snr) for label in labels}
 
     def _predict(self) -> None:
-        trainer, recorder, pending = self._trainer, self._recorder, self._pending()
-        total, due = sum(table.size for table in pending.values()), sum(int(table.sum()) for table in pending.values())
-        if due < total:
-            log.info("%d of %d results are in %s already", total - due, total, self.folder.path)
-        recorder.folder, recorder.scorer = self.folder, self._scorer
-        with interruptible(), ProgressBar(total, total - due, shown=trainer.is_global_zero) as recorder.bar:
+        first = self._ranks.is_first
+        pending = self._ranks.from_first(self._pending() if first else {})
+        total = sum(table.size for table in pending.values())
+        done = total - sum(int(table.sum()) for table in pending.values())
+        if done and first:
+            log.info("%d of %d results are in %s already", done, total, self.folder.path)
+        recorder = self._recorder
+        recorder.folder = self.folder
+        recorder.scorer = self._scorer
+        recorder.failures = self.failures
+        with ProgressBar(total, done, shown=first) as recorder.bar:
             for start in range(0, len(self._packets), _ROUND_PACKETS):
                 for label, table in pending.items():
-                    recorder.label = label
-                    recorder.bar.advance(0, label)
                     self._send(label, Work(start, table[start : start + _ROUND_PACKETS]))
 
     def _send(self, label: str, work: Work) -> None:
-        if self._trainer.world_size == 1 and not work.pending.any():  # of several ranks, only the first could tell
+        if label in self.failures or not work.pending.any():
             return
-        scheme = self._lineup.prepared(label, self._link)
-        data = TrialData(self.config, self._packets, work, batch_size(self.config, scheme, self._link.device))
-        self._trainer.predict(scheme, datamodule=data, return_predictions=False)
+        self._recorder.bar.advance(0, label)
+        with carrying(self._lineup, label, self._link) as carrier:
+            size = self._ranks.from_first(carrier.batch_size(self.config))
+            data = TrialData(self.config, self._packets, work, size)
+            self._trainer.predict(carrier, datamodule=data, return_predictions=False)
 
     def _summarise(self) -> None:
         config, held = self.config, self.folder.read_json(MANIFEST) or {}

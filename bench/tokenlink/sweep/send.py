@@ -1,21 +1,26 @@
 """`tokenlink send`: one text, cut into packets, sent, and put together again."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import torch
+from lightning import Trainer
 from torch.utils.data import DataLoader
 
 from tokenlink.config.run import RunConfig
 from tokenlink.metrics.scoring import Scorer
-from tokenlink.schemes.registry import build_scheme
-from tokenlink.schemes.signals import Outcome, Reception, Transmission, Trial
+from tokenlink.schemes.signals import Outcome, Reception, Transmission
+from tokenlink.sweep.batches import trials_of
+from tokenlink.sweep.carrier import Carrier, carrying
 from tokenlink.sweep.devices import interruptible, make_trainer
+from tokenlink.sweep.failures import Failures
+from tokenlink.sweep.lineup import Lineup
 from tokenlink.sweep.progress import ProgressBar
-from tokenlink.sweep.setup import batch_size, open_link, open_vocabulary, warn_of_lost_text
+from tokenlink.sweep.setup import open_link, open_vocabulary, warn_of_lost_text
 from tokenlink_data.errors import InputError
 from tokenlink_data.packets import Packet, cut_packets
 from tokenlink_data.vocabulary import Vocabulary
@@ -23,36 +28,51 @@ from tokenlink_data.vocabulary import Vocabulary
 _TOTALS = ("lm_passes", "side_bits")
 
 
-def send_text(text: str, config: RunConfig) -> list[dict[str, Any]]:
-    """For each scheme and SNR, a line as in `packets.jsonl` for the whole text.
+def send_text(text: str, config: RunConfig, failures: Failures) -> list[dict[str, Any]]:
+    """For each scheme and SNR, a line as in `packets.jsonl` for the whole text. A scheme in `failures` has none.
 
     `packets` is their number and `instant_snr_db` has an entry for each. Passes and side bits are totals; the other
     figures are means over the packets, weighted by their lengths.
     """
-    schemes = {variant.label: build_scheme(variant.name, variant.options).scheme for variant in config.variants()}
+    lineup = Lineup(config.variants())
     trainer = make_trainer(config, logger=False, enable_checkpointing=False)
     vocabulary = open_vocabulary(config)
-    if not (packets := cut_packets(text, vocabulary, config.packet_length)):
+    packets = cut_packets(text, vocabulary, config.packet_length)
+    if not packets:
         raise InputError("the text holds nothing that the tokeniser keeps; give it at least one word")
     warn_of_lost_text(packets, vocabulary)
     link = open_link(config, vocabulary, None, trainer.strategy.root_device)
-    for scheme in schemes.values():
-        scheme.prepare(link)
-    scorer = Scorer(vocabulary, config.embedder_models(), config.text_metrics, link.device)
     lines = []
-    with interruptible(), ProgressBar(len(schemes) * len(packets)) as bar:
-        for label, scheme in schemes.items():
-            outcomes: list[Outcome] = []
-            step = batch_size(config, scheme, link.device)
-            for batch in (packets[first : first + step] for first in range(0, len(packets), step)):
-                trials = [
-                    Trial(packet, snr_db, config.channel, config.seed) for packet in batch for snr_db in config.snr
-                ]
-                loader: Any = DataLoader([trials], batch_size=None, collate_fn=list)  # type: ignore[arg-type]
-                outcomes += (trainer.predict(scheme, loader) or [])[0]
-                bar.advance(len(batch), label)
-            lines += [_whole(label, outcomes[n :: len(config.snr)], scorer, vocabulary) for n in range(len(config.snr))]
+    with closing(link.models.networks), interruptible():
+        lineup.describe(link, trials_of(config, packets[:1], [min(config.snr)])[0])
+        scorer = Scorer(vocabulary, config.embedder_models(), config.text_metrics, link.device)
+        with ProgressBar(len(lineup.variants) * len(packets)) as bar:
+            for label in lineup.variants:
+                with carrying(lineup, label, link) as carrier:
+                    outcomes = _outcomes(trainer, carrier, packets, config, bar)
+                if carrier.failure:
+                    failures.add(carrier.failure)
+                    continue
+                for snr_db in config.snr:
+                    at_snr = [outcome for outcome in outcomes if outcome.trial.snr_db == snr_db]
+                    lines.append(_whole(label, at_snr, scorer, vocabulary))
     return lines
+
+
+def _outcomes(
+    trainer: Trainer, carrier: Carrier, packets: Sequence[Packet], config: RunConfig, bar: ProgressBar
+) -> list[Outcome]:
+    outcomes: list[Outcome] = []
+    step = carrier.batch_size(config)
+    for first in range(0, len(packets), step):
+        if carrier.failure:
+            break
+        batch = packets[first : first + step]
+        trials: Any = [trials_of(config, batch, config.snr)]
+        (sent,) = trainer.predict(carrier, DataLoader(trials, batch_size=None, collate_fn=list)) or [[]]
+        outcomes += sent
+        bar.advance(len(batch), carrier.label)
+    return outcomes
 
 
 def _whole(label: str, outcomes: Sequence[Outcome], scorer: Scorer, vocabulary: Vocabulary) -> dict[str, Any]:

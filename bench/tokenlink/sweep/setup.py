@@ -12,7 +12,6 @@ from tokenlink.networks.precision import resolve_precision
 from tokenlink.phy.qam import Modem
 from tokenlink.phy.tokens import TokenCode
 from tokenlink.priors.models import Models
-from tokenlink.schemes.base import Scheme
 from tokenlink_data.datamodules import CorpusDataModule, open_corpus
 from tokenlink_data.errors import InputError
 from tokenlink_data.packets import Packet
@@ -20,8 +19,11 @@ from tokenlink_data.vocabulary import Vocabulary
 
 log = logging.getLogger(__name__)
 
-_MUCH_UNKNOWN = 0.02
-_INSPECTED_PACKETS = 256
+_GPU_BATCH = 32  # packets; enough to fill the masked model's batches of tokens
+_CPU_BATCH = 8  # enough to hide the Trainer's own time
+_MASKED_MODEL_BATCH = 2  # on a CPU these packets are slow, and should reach the disk soon
+_MUCH_UNKNOWN = 0.02  # a larger share of unknown tokens earns a warning
+_INSPECTED_PACKETS = 256  # enough to estimate that share
 
 
 def open_vocabulary(config: RunConfig) -> Vocabulary:
@@ -35,7 +37,8 @@ def open_link(config: RunConfig, vocabulary: Vocabulary, corpus: CorpusDataModul
     counted = corpus if corpus is not None and corpus.has_split("train") else None
     if (source := config.counts_source) is not None:
         try:
-            (counted := open_corpus(source, vocabulary)).fingerprint("train")
+            counted = open_corpus(source, vocabulary)
+            counted.fingerprint("train")
         except InputError as error:
             raise InputError(f"for token counts: {str(error).replace('--path', '--counts-path')}") from None
     precision = resolve_precision("fp32" if config.exact else config.precision, config.model, device)
@@ -44,9 +47,13 @@ def open_link(config: RunConfig, vocabulary: Vocabulary, corpus: CorpusDataModul
     return Link(TokenCode(vocabulary.size, Modem(config.qam, device)), models, config.seed, config.exact)
 
 
-def batch_size(config: RunConfig, scheme: Scheme, device: torch.device) -> int:
-    """Packets in a batch. On a CPU, few for the masked model, whose packets are slow and should reach the disk soon."""
-    return config.batch_size or (32 if device.type != "cpu" else 2 if "masked model" in scheme.needs else 8)
+def batch_size(config: RunConfig, link: Link) -> int:
+    """Packets in a batch, for the scheme that was prepared on `link`."""
+    if config.batch_size:
+        return config.batch_size
+    if link.device.type != "cpu":
+        return _GPU_BATCH
+    return _MASKED_MODEL_BATCH if link.models.uses_masked else _CPU_BATCH
 
 
 def warn_of_lost_text(packets: Sequence[Packet], vocabulary: Vocabulary) -> None:

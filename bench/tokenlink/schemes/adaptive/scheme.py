@@ -37,6 +37,7 @@ class Adaptive(Scheme):
 
     transmitter_knows_channel = True
     needs = ("causal model", "token counts")
+    poolable = True
 
     def __init__(self, causal_model: str = "openai-community/gpt2") -> None:
         super().__init__()

@@ -1,0 +1,161 @@
+"""What a scheme's halves return, checked. Each mistake gets one line that names it."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tokenlink.detection.detector import Detection
+from tokenlink.phy.power import energy
+from tokenlink.schemes.crossing import Crossing
+from tokenlink.schemes.signals import Reception, Transmission
+from tokenlink_data.errors import InputError
+
+_ROUNDING = 1e-5  # the share by which fp32 arithmetic may overshoot the energy budget
+
+
+def described(value: Any) -> str:
+    """What kind of thing `value` is, for a message."""
+    if isinstance(value, Tensor | np.ndarray):
+        kind = "tensor" if isinstance(value, Tensor) else "NumPy array"
+        return f"a {kind} of {str(value.dtype).removeprefix('torch.')} with shape {list(value.shape)}"
+    return "None" if value is None else f"an object of type {type(value).__name__}"
+
+
+def one_each(returned: Any, count: int, method: str) -> list[Any]:
+    """What a `_batch` method returned for `count` packets, as a list."""
+    if not isinstance(returned, Iterable) or isinstance(returned, Tensor | str | Mapping):
+        raise InputError(f"{method} returned {described(returned)}; return a list with an entry for each packet")
+    entries = list(returned)
+    if len(entries) != count:
+        raise InputError(f"{method} returned {len(entries)} entries for {count} packets; return one for each")
+    return entries
+
+
+def checked_transmission(sent: Any, crossing: Crossing, length: int, scheme: str) -> Transmission:
+    """Within the budget of a packet of `length` tokens, with `left_out` as a plain list."""
+    method = f"{scheme}.transmit"
+    if not isinstance(sent, Transmission):
+        raise InputError(f"{method} returned {described(sent)}; return a Transmission")
+    if not isinstance(sent.symbols, Tensor) or sent.symbols.ndim != 1:
+        raise InputError(f"{method} gave {described(sent.symbols)} as its Transmission's symbols; give a flat tensor")
+    if not isinstance(sent.side, Tensor) or sent.side.dtype != torch.bool or sent.side.ndim != 1:
+        raise InputError(f"{method} gave {described(sent.side)} as side bits; give a flat tensor of booleans")
+    _check_budget(sent.symbols, crossing, scheme)
+    return replace(
+        sent,
+        left_out=_indices(sent.left_out, length, method, "left_out"),
+        lm_passes=_count(sent.lm_passes, method, "lm_passes"),
+    )
+
+
+def _check_budget(symbols: Tensor, crossing: Crossing, scheme: str) -> None:
+    room = crossing.most_symbols
+    if len(symbols) > room:
+        raise InputError(f"{scheme} sent {len(symbols)} symbols where the packet has {room} channel uses; send fewer")
+    spent = energy(symbols.to(torch.complex64).resolve_conj())
+    if not math.isfinite(spent):
+        raise InputError(f"{scheme} sent symbols that are NaN or infinite; look for a division by zero or an overflow")
+    budget = crossing.most_energy
+    if spent > budget * (1 + _ROUNDING):
+        raise InputError(
+            f"{scheme} spent an energy of {spent:.2f} where the packet has {budget}; scale its symbols down"
+        )
+
+
+def checked_reception(received: Any, vocab_size: int, scheme: str) -> Reception:
+    """With ids as plain lists, on the CPU."""
+    method = f"{scheme}.receive"
+    if not isinstance(received, Reception):
+        raise InputError(f"{method} returned {described(received)}; return a Reception")
+    if (received.ids is None) == (received.text is None):
+        raise InputError(f"{method} must return a Reception with either ids or text")
+    if received.text is not None:
+        _check_text(received.text, method)
+    ids = _indices(received.ids, vocab_size, method, "ids")
+    uncorrected = _integers(received.uncorrected, method, "uncorrected")
+    if ids is not None and uncorrected is not None and len(uncorrected) < len(ids):
+        uncorrected = None  # it only marks mended tokens, which it cannot do unless it lines up with them
+    return replace(
+        received,
+        ids=ids,
+        uncorrected=uncorrected,
+        updates_per_token=_count(received.updates_per_token, method, "updates_per_token"),
+        lm_passes=_count(received.lm_passes, method, "lm_passes"),
+    )
+
+
+def checked_detections(returned: Any, count: int, detector: str) -> list[Detection]:
+    """What a detector returned for `count` packets. Its ids are checked with the Reception that carries them."""
+    detections = one_each(returned, count, f"{detector}.detect_batch")
+    for found in detections:
+        if not isinstance(found, Detection):
+            raise InputError(f"{detector}.detect returned {described(found)}; return a Detection")
+    return detections
+
+
+def checked_provenance(provenance: Any, owner: str) -> dict[str, Any]:
+    """As it will read back from a manifest."""
+    if not isinstance(provenance, Mapping):
+        raise InputError(f"{owner}.provenance returned {described(provenance)}; return a dict of strings")
+    try:
+        return json.loads(json.dumps(dict(provenance), default=str, allow_nan=False))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{owner}.provenance cannot be stored ({error}); return a dict of strings") from None
+
+
+def _check_text(text: Any, method: str) -> None:
+    if not isinstance(text, str):
+        raise InputError(f"{method} gave {described(text)} as text; give one string")
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise InputError(f"{method} gave text with lone surrogates; decode bytes with errors='replace'") from None
+
+
+def _indices(values: Any, size: int, method: str, field: str) -> list[int] | None:
+    indices = _integers(values, method, field)
+    if indices and not (min(indices) >= 0 and max(indices) < size):
+        stray = next(index for index in indices if not 0 <= index < size)
+        raise InputError(f"{method} gave {stray} among its {field}; give whole numbers from 0 to {size - 1}")
+    return indices
+
+
+def _integers(values: Any, method: str, field: str) -> list[int] | None:
+    if values is None:
+        return None
+    is_array = isinstance(values, Tensor | np.ndarray)
+    is_flat = values.ndim == 1 if is_array else isinstance(values, Iterable) and not isinstance(values, str)
+    if not is_flat:
+        raise InputError(f"{method} gave {described(values)} as {field}; give a flat sequence of whole numbers")
+    entries = values.tolist() if is_array else list(values)
+    if all(type(entry) is int for entry in entries):
+        return entries
+    entries = [_plain(entry) for entry in entries]
+    for entry in entries:
+        if isinstance(entry, bool):
+            raise InputError(f"{method} gave booleans as {field}; give whole numbers, as from mask.nonzero()[:, 0]")
+        if not (isinstance(entry, Real) and float(entry).is_integer()):
+            shown = entry if isinstance(entry, Real) else described(entry)
+            raise InputError(f"{method} gave {shown} among its {field}; give a flat sequence of whole numbers")
+    return [int(entry) for entry in entries]
+
+
+def _count(value: Any, method: str, field: str) -> float | None:
+    count = _plain(value)
+    if count is not None and not (isinstance(count, int | float) and 0 <= count < math.inf):
+        shown = count if isinstance(count, Real) else described(count)
+        raise InputError(f"{method} gave {shown} as {field}; give one finite number from 0 up, or None")
+    return count
+
+
+def _plain(value: Any) -> Any:
+    """A tensor or array of one element, as a Python number."""
+    is_single = isinstance(value, Tensor | np.ndarray | np.generic) and math.prod(value.shape) == 1
+    return value.item() if is_single else value

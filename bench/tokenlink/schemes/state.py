@@ -1,0 +1,131 @@
+"""Hashes of the weights that a user's scheme holds, so that retrained ones are never taken for the old."""
+
+import dis
+import hashlib
+import inspect
+import logging
+import os
+from collections import deque
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from tokenlink.link import Part
+from tokenlink.networks.hub import file_hash
+from tokenlink.schemes.base import Scheme
+from tokenlink.schemes.foreign import bytecode, code_objects, foreign_classes, is_own, pieces
+
+_WEIGHT_FILES = (".bin", ".ckpt", ".joblib", ".npy", ".npz", ".onnx", ".pickle", ".pkl", ".pt", ".pth", ".safetensors")
+_LIGHTNINGS = frozenset(vars(Scheme()))  # a LightningModule's own attributes
+_MODULE_CONTENTS = ("_parameters", "_buffers", "_modules")
+_CONSTANTS = (bool, int, float, complex, str, bytes, Tensor, np.ndarray, nn.Module)
+
+
+def state_hashes(scheme: Scheme) -> dict[str, str]:
+    """A hash for each attribute and constant of a prepared scheme that may decide its results, by name.
+
+    Tensors and arrays count wherever they lie, and so do files of weights that are named. A whole number or a string
+    that an instance holds does not: it is an option, which is recorded anyway, or it is a counter, a rank or a date.
+    """
+    values: dict[str, Any] = {}
+    for piece in pieces(scheme):
+        if classes := foreign_classes(piece):
+            owner = type(piece).__name__
+            values |= {f"{owner}.{name}": value for name, value in _attributes(piece)}
+            values |= {f"constant {name}": [value] for name, value in _constants(classes)}
+    hashes = {}
+    for name, value in values.items():
+        seen = {id(piece) for piece in pieces(scheme)}
+        digest = hashlib.sha256()
+        chunks = 0
+        for chunk in _contents(value, seen, plain_values=not isinstance(value, int | str | Path)):
+            digest.update(chunk)
+            chunks += 1
+        if chunks:
+            hashes[name] = digest.hexdigest()
+    return hashes
+
+
+def _attributes(piece: Scheme | Part) -> Iterator[tuple[str, Any]]:
+    for name, value in vars(piece).items():
+        if name in _MODULE_CONTENTS:
+            yield from value.items()
+        elif name not in _LIGHTNINGS:
+            yield name, value
+
+
+def _constants(classes: list[type]) -> Iterator[tuple[str, Any]]:
+    """The classes' attributes and the globals that their code reads, but for those that it assigns to."""
+    members = {name: value for kind in reversed(classes) for name, value in vars(kind).items()}
+    found = {name: value for name, value in members.items() if not name.startswith("__")}
+    functions = deque(value for value in members.values() if isinstance(value, FunctionType))
+    assigned = set()
+    while functions:
+        function = functions.popleft()
+        for step in (step for code in code_objects(function.__code__) for step in dis.get_instructions(code)):
+            if step.opname in ("STORE_ATTR", "STORE_GLOBAL"):
+                assigned.add(step.argval)
+            elif step.opname == "LOAD_GLOBAL" and step.argval not in found:
+                value = found[step.argval] = function.__globals__.get(step.argval)
+                if isinstance(value, FunctionType) and value.__globals__ is function.__globals__:
+                    functions.append(value)
+    for name, value in found.items():
+        if isinstance(value, FunctionType) and value.__module__ == "__main__":  # a notebook has no file to hash
+            yield name, bytecode(value.__code__)
+        elif name not in assigned and not name.startswith("__") and isinstance(value, _CONSTANTS):
+            yield name, value
+
+
+def _contents(value: Any, seen: set[int], plain_values: bool) -> Iterator[bytes]:
+    """The bytes that stand for `value`. Numbers and strings count if `plain_values`, but never inside an object."""
+    if isinstance(value, str | Path) and str(value).endswith(_WEIGHT_FILES):
+        if os.path.isfile(file := os.path.expanduser(value)):  # noqa: PTH111, PTH113 (they bear any string)
+            yield file_hash(Path(file)).encode()
+    elif isinstance(value, int | float | complex | str | bytes | np.generic):
+        if plain_values:
+            yield repr(value).encode(errors="replace")
+    elif isinstance(value, Tensor):
+        yield from _tensor_contents(value)
+    elif isinstance(value, np.ndarray) and value.dtype != object:
+        yield repr((value.dtype, value.shape)).encode() + value.tobytes()
+    elif id(value) not in seen:
+        seen.add(id(value))
+        if isinstance(value, Mapping):
+            for key, entry in value.items():
+                yield from _contents(key, seen, plain_values)
+                yield from _contents(entry, seen, plain_values)
+        elif isinstance(value, list | tuple | deque):
+            for entry in value:
+                yield from _contents(entry, seen, plain_values)
+        elif _may_hold_weights(value):
+            yield from _contents(vars(value), seen, plain_values=False)
+
+
+def _tensor_contents(tensor: Tensor) -> Iterator[bytes]:
+    if nn.parameter.is_lazy(tensor) or tensor.is_meta:
+        return
+    tensor = tensor.detach().cpu()
+    if tensor.is_quantized:
+        tensor = tensor.dequantize()
+    if tensor.layout in (torch.sparse_coo, torch.sparse_csr, torch.sparse_csc):
+        entries = tensor.to_sparse().coalesce()
+        yield from _tensor_contents(entries.indices())
+        tensor = entries.values()
+    yield repr((tensor.dtype, tensor.shape)).encode()
+    if tensor.numel():
+        flat = tensor.to_dense().resolve_conj().resolve_neg().flatten().clone(memory_format=torch.contiguous_format)
+        yield flat.view(torch.uint8).numpy().tobytes()
+
+
+def _may_hold_weights(value: Any) -> bool:
+    """Not code, and not what the harness hands out, which has its own place in a folder's identity."""
+    if inspect.ismodule(value) or inspect.isclass(value) or inspect.isroutine(value):
+        return False
+    if isinstance(value, logging.Logger) or not hasattr(value, "__dict__"):
+        return False
+    return isinstance(value, nn.Module) or not is_own(type(value))

@@ -1,0 +1,80 @@
+"""The module that `Trainer.predict` runs: a scheme's two ends, for the length of its turn."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import torch
+from lightning import LightningModule
+
+from tokenlink.config.run import RunConfig
+from tokenlink.link import Link
+from tokenlink.schemes.base import Scheme, carry
+from tokenlink.schemes.signals import Outcome, Trial
+from tokenlink.sweep.failures import PLUG_IN_ERRORS, Failure
+from tokenlink.sweep.lineup import Lineup
+from tokenlink.sweep.setup import batch_size
+
+
+class Carrier(LightningModule):
+    """It notes a scheme's `failure` instead of raising it, and then carries nothing, so that ranks stay in step."""
+
+    def __init__(self, label: str) -> None:
+        super().__init__()
+        self.label = label
+        self.failure: Failure | None = None
+        self.ends = torch.nn.ModuleList()
+
+    @property
+    def schemes(self) -> list[Scheme]:
+        """The transmitter and the receiver, or none if they could not be prepared."""
+        return [end for end in self.ends if isinstance(end, Scheme)]
+
+    def batch_size(self, config: RunConfig) -> int:
+        """Packets in a batch."""
+        return batch_size(config, self.schemes[0].link) if self.schemes else 1
+
+    @contextmanager
+    def noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except PLUG_IN_ERRORS as error:
+            self.failure = Failure.of(self.label, error)
+
+    def setup(self, stage: str) -> None:
+        with self.noting_failure():
+            for scheme in self.schemes:
+                scheme.setup(stage)
+
+    def on_predict_start(self) -> None:
+        with self.noting_failure():
+            for scheme in self.schemes:
+                scheme.on_predict_start()
+
+    def predict_step(self, trials: Sequence[Trial], batch_idx: int = 0) -> list[Outcome]:
+        if self.failure is None:
+            with self.noting_failure():
+                return carry(trials, *self.schemes)
+        return []
+
+    def on_predict_end(self) -> None:
+        for scheme in self.schemes:
+            scheme.on_predict_end()
+
+    def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
+        return batch
+
+
+@contextmanager
+def carrying(lineup: Lineup, label: str, link: Link) -> Iterator[Carrier]:
+    """The scheme's turn. A Trainer keeps the last module that it ran, so this one is emptied afterwards."""
+    carrier = Carrier(label)
+    with ExitStack() as stack:
+        with carrier.noting_failure():
+            ends = stack.enter_context(lineup.turn(label, link))
+            carrier.ends.extend([ends.transmitter, ends.receiver])
+            del ends
+        try:
+            yield carrier
+        finally:
+            carrier.ends = torch.nn.ModuleList()

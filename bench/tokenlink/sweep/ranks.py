@@ -1,0 +1,57 @@
+"""The processes of one run, and what they tell each other."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import torch.distributed as dist
+from lightning import LightningModule, Trainer
+from torch.utils.data import DataLoader
+
+from tokenlink_data.errors import InputError
+
+Value = TypeVar("Value")
+
+
+class _Idle(LightningModule):
+    def predict_step(self, batch: Any, batch_idx: int = 0) -> None:
+        return None
+
+
+class Ranks:
+    """Every rank makes the same calls in the same order, beginning with `join`."""
+
+    def __init__(self, trainer: Trainer) -> None:
+        self._trainer = trainer
+
+    @property
+    def is_first(self) -> bool:
+        """The first rank alone reads and writes the folder, so nodes need no shared disk."""
+        return self._trainer.is_global_zero
+
+    def join(self) -> None:
+        """Lightning starts and connects the other processes when it first runs a module, so run one that is idle."""
+        if self._trainer.world_size > 1:
+            self._trainer.predict(_Idle(), DataLoader([0]), return_predictions=False)  # type: ignore[arg-type]
+
+    def from_first(self, value: Value) -> Value:
+        """The first rank's `value`."""
+        with self._while_all_live():
+            return self._trainer.strategy.broadcast(value)
+
+    def from_all(self, value: Value) -> list[Value]:
+        """Each rank's `value`."""
+        values = [value] * self._trainer.world_size
+        if len(values) > 1:
+            with self._while_all_live():
+                dist.all_gather_object(values, value)
+        return values
+
+    @contextmanager
+    def _while_all_live(self) -> Iterator[None]:
+        try:
+            yield
+        except RuntimeError:
+            if self.is_first:
+                raise InputError("another process of this run has stopped; repeat the command to go on") from None
+            raise SystemExit from None  # the process that failed has said why
