@@ -32,10 +32,14 @@ def _private_environment(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith("WANDB_")]:
             patch.delenv(name)
-        for name in ("TOKENLINK_CACHE", "WANDB_CACHE_DIR", "WANDB_CONFIG_DIR", "WANDB_DATA_DIR"):
+        for name in ("TOKENLINK_CACHE", "WANDB_CACHE_DIR", "WANDB_CONFIG_DIR", "WANDB_DATA_DIR", "NETRC"):
             patch.setenv(name, str(home / name.lower()))
         for name, value in {"WANDB_MODE": "disabled", "WANDB_ERROR_REPORTING": "false", "OMP_NUM_THREADS": "1"}.items():
             patch.setenv(name, value)
+        # These keep wandb from asking Docker, Kubernetes or a cloud's metadata service about the machine.
+        patch.setenv("WANDB_DOCKER", "none")
+        for name in ("WANDB_X_DISABLE_STATS", "WANDB_X_DISABLE_META", "WANDB_X_DISABLE_MACHINE_INFO"):
+            patch.setenv(name, "true")
         torch.set_num_threads(1)
         quieten_libraries()
         yield

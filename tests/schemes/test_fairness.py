@@ -34,8 +34,8 @@ def probed(bench, make, snrs=(5,)):
     ("make", "cause"),
     [
         (lambda uses: Transmission(torch.full((uses,), 1.001 + 0j)), "energy"),
-        (lambda uses: Transmission(torch.full((uses,), float("nan"))), "energy"),
-        (lambda uses: Transmission(torch.zeros(uses + 1)), "channel uses"),
+        (lambda uses: Transmission(torch.full((uses,), float("nan"))), "NaN"),
+        (lambda uses: Transmission(torch.zeros(uses + 1)), "has room for"),
         (lambda uses: Transmission(torch.zeros(uses), side=torch.tensor([1234])), "booleans"),
         (lambda uses: torch.zeros(uses), "Transmission"),
     ],

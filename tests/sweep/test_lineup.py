@@ -4,6 +4,7 @@ import weakref
 from itertools import count
 
 import pytest
+import torch
 
 import tokenlink
 from tokenlink.priors.causal import CausalPrior
@@ -42,10 +43,10 @@ def test_one_network_is_held_at_a_time_and_results_are_as_alone(cli, small, tiny
 
 
 def test_weights_that_change_between_two_loads_are_refused(cli, small, tiny, monkeypatch):
-    loads = count()
-    monkeypatch.setattr(Autoregressive, "provenance", lambda _: {"weights": str(next(loads))})
+    instances = count()
+    monkeypatch.setattr(Autoregressive, "provenance", lambda _: {"weights": str(next(instances) // 2)})
     finished = cli("run", *small, "--snr", 3, "--schemes", f"ar,causal_model={tiny.gpt2},label=ar", "rx-only")
-    assert "of 'ar' changed during the run" in finished.refusal
+    assert finished.status == 2 and "of 'ar' changed during the run" in finished.err
 
 
 def test_two_processes_take_the_same_turns(command, small, tiny, tmp_path, read_lines):
@@ -60,17 +61,28 @@ def test_schemes_on_the_masked_model_load_it_once(cli, small, loads):
     assert loads == [0]
 
 
-def test_a_users_scheme_is_prepared_once(tiny, tmp_path):
-    prepared = []
+def test_send_holds_one_network_at_a_time_too(cli, small, tiny, loads):
+    assert cli("send", "the house", *small, "--schemes", "proposed", f"ar,causal_model={tiny.gpt2}").status == 0
+    assert len(loads) > 1 and not any(loads)
+
+
+def test_a_users_two_ends_are_two_instances_on_one_network_which_is_then_let_go(tiny, tmp_path):
+    networks = {}
 
     class Mine(HuffmanLdpc):
-        needs = ("a network of its own",)
-
         def prepare(self, link):
             super().prepare(link)
-            prepared.append(self)
+            self.network = link.models.shared("mine", lambda: torch.nn.Linear(1, 1))
 
-    schemes = ["rx-only", Mine, f"ar,causal_model={tiny.gpt2}"]
+        def transmit(self, packet, channel):
+            networks["transmitter"] = id(self), weakref.ref(self.network)
+            return super().transmit(packet, channel)
+
+        def receive(self, observation):
+            instance, network = networks["transmitter"]
+            assert instance != id(self) and network() is self.network
+            return super().receive(observation)
+
     settings = {"model": tiny.bert, "embedders": "none", "packet_length": 16, "snr": 3, "out": tmp_path}
-    assert len(tokenlink.run(schemes=schemes, **settings)) == 3
-    assert len(prepared) == 1
+    assert len(tokenlink.run(schemes=["rx-only", Mine], **settings)) == 2
+    assert networks["transmitter"][1]() is None

@@ -4,6 +4,7 @@ from typing import Any
 
 from tokenlink.config.entries import SchemeEntry
 from tokenlink.config.run import RunConfig
+from tokenlink.networks.revisions import same_revision
 from tokenlink.results.store import CONFIG, MANIFEST, PACKETS, RunFolder
 from tokenlink_data.errors import InputError
 
@@ -60,7 +61,9 @@ def _change(held: dict[str, Any], wanted: dict[str, Any]) -> str | None:
 
 def check_revisions(folder: RunFolder, manifest: dict[str, Any], revisions: dict[str, str]) -> None:
     """Refuse a model that has changed since the folder stored a result."""
-    difference = first_difference(manifest["model_revisions"], revisions)
+    held = manifest["model_revisions"]
+    changed = {name: new for name, new in revisions.items() if not same_revision(held.get(name, new), new)}
+    difference = first_difference(held, changed)
     if difference and folder.stored_schemes():
         raise InputError(f"{folder.path} was run with another revision of a model: {difference}; {_REMEDY}")
 

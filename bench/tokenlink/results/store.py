@@ -98,9 +98,11 @@ class RunFolder:
         return {line["scheme"] for line in self.lines()}
 
     def drop(self, labels: Collection[str]) -> None:
-        """Remove all results of these schemes. The summary goes first, so that it never outlives its lines."""
-        with self.writing():
-            (self.path / SUMMARY).unlink(missing_ok=True)
+        """Remove all results of these schemes. Their rows go first, so that a summary never outlives its lines."""
+        if summary := self.read_json(SUMMARY):
+            summary["schemes"] = {label: kept for label, kept in summary["schemes"].items() if label not in labels}
+            summary["results"] = [row for row in summary["results"] if row["scheme"] not in labels]
+            self.write_json(SUMMARY, summary)
         for name in (TIMING, PACKETS):
             self._keep(name, lambda record: record["scheme"] not in labels)
 

@@ -58,7 +58,7 @@ def checked_transmission(sent: Any, crossing: Crossing, length: int, scheme: str
 def _check_budget(symbols: Tensor, crossing: Crossing, scheme: str) -> None:
     room = crossing.most_symbols
     if len(symbols) > room:
-        raise InputError(f"{scheme} sent {len(symbols)} symbols where the packet has {room} channel uses; send fewer")
+        raise InputError(f"{scheme} sent {len(symbols)} symbols where the packet has room for {room}; send fewer")
     spent = energy(symbols.to(torch.complex64).resolve_conj())
     if not math.isfinite(spent):
         raise InputError(f"{scheme} sent symbols that are NaN or infinite; look for a division by zero or an overflow")

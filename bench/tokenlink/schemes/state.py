@@ -16,7 +16,7 @@ import torch
 from torch import Tensor, nn
 
 from tokenlink.link import Part
-from tokenlink.networks.hub import file_hash
+from tokenlink.networks.revisions import file_hash
 from tokenlink.schemes.base import Scheme
 from tokenlink.schemes.foreign import bytecode, code_objects, foreign_classes, is_own, pieces
 

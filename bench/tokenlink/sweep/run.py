@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,12 @@ import numpy as np
 
 from tokenlink.channels.draws import draw_channel
 from tokenlink.config.run import RunConfig
+from tokenlink.config.tracking import trial_out
 from tokenlink.metrics.scoring import Scorer
 from tokenlink.networks import hub
 from tokenlink.results import manifest, summary, upgrades
 from tokenlink.results.locking import holding
-from tokenlink.results.store import MANIFEST, SUMMARY, TRACE, RunFolder
+from tokenlink.results.store import MANIFEST, TRACE, RunFolder
 from tokenlink.sweep.batches import TrialData, Work, pending_trials, trials_of
 from tokenlink.sweep.carrier import carrying
 from tokenlink.sweep.devices import interruptible, make_trainer
@@ -25,6 +27,7 @@ from tokenlink.sweep.progress import ProgressBar
 from tokenlink.sweep.ranks import Ranks
 from tokenlink.sweep.recorder import Recorder
 from tokenlink.sweep.setup import open_link, open_vocabulary, warn_of_lost_text
+from tokenlink.sweep.summarise import Asked, summarise
 from tokenlink.sweep.trace import stopping_trace
 from tokenlink_data.cache import json_digest
 from tokenlink_data.datamodules import open_corpus
@@ -59,7 +62,7 @@ class Sweep:
             "vocabulary_hash": vocabulary.fingerprint,
         }
         name = f"{config.corpus}-{json_digest(self._setting)[:8]}"
-        self.folder = RunFolder(config.out or Path("runs") / name)
+        self.folder = RunFolder(trial_out(config.out) or Path("runs") / name)
         # Another node may not see the folder. There the manifest refuses what cannot be continued.
         if self._trainer.num_nodes == 1 and (held := self.folder.read_json(MANIFEST)):
             variants = [upgrades.continued(variant, held["schemes"]) for variant in config.variants()]
@@ -158,24 +161,14 @@ class Sweep:
             self._trainer.predict(carrier, datamodule=data, return_predictions=False)
 
     def _summarise(self) -> None:
-        config, held = self.config, self.folder.read_json(MANIFEST) or {}
+        config = self.config
         if config.trace:
             instant_snr_db = draw_channel(config.channel, config.seed, 0, uses=1).instant_snr_db(config.snr[0])
             self.folder.write_json(TRACE, stopping_trace(self._link, self._packets[0], instant_snr_db))
-        rows = summary.result_rows(self.folder, self._setting, list(held["schemes"]))
+        packets_of = partial(self._corpus.packets, config.split)
         count = int(self.folder.scores()["packet"].max()) + 1
-        packets = self._packets if count == len(self._packets) else self._corpus.packets(config.split, count)
-        texts = [packet.text for packet in packets[:_FLOOR_PACKETS]]
-        ran = {row["scheme"] for row in rows}
-        content = {
-            "versions": summary.versions(),
-            "hardware": summary.hardware(self._link.device, self._trainer.world_size),
-            "model_revisions": held["model_revisions"],
-            "setting": held["setting"],
-            "schemes": {label: scheme for label, scheme in held["schemes"].items() if label in ran},
-            "packets": count,
-            "packets_hash": summary.packets_hash(packets),
-            "sim_floor": {label: sim.floor(texts) for label, sim in self._scorer.sims.items()},
-            "results": rows,
-        }
-        self.folder.write_json(SUMMARY, content)
+        texts = [packet.text for packet in packets_of(min(count, _FLOOR_PACKETS))]
+        measured = {"sim_floor": {label: sim.floor(texts) for label, sim in self._scorer.sims.items()}}
+        asked = Asked(list(self._lineup.variants), len(self._packets), config.snr)
+        hardware = summary.hardware(self._link.device, self._trainer.world_size)
+        summarise(self.folder, asked, packets_of, hardware, measured)

@@ -13,6 +13,7 @@ from torch.utils.data import DataLoader
 
 from tokenlink.config.run import RunConfig
 from tokenlink.metrics.scoring import Scorer
+from tokenlink.results.allowance import side_bit_facts
 from tokenlink.schemes.signals import Outcome, Reception, Transmission
 from tokenlink.sweep.batches import trials_of
 from tokenlink.sweep.carrier import Carrier, carrying
@@ -84,6 +85,7 @@ def _whole(label: str, outcomes: Sequence[Outcome], scorer: Scorer, vocabulary: 
         if all(isinstance(value, int | float) for value in values):
             line[name] = sum(values) if name in _TOTALS else round(float(np.average(values, weights=lengths)), 6)
     del line["packet"]
+    line |= side_bit_facts([row["side_bits"] for row in rows], lengths)
     return line | {"packets": len(rows), "instant_snr_db": [row["instant_snr_db"] for row in rows]}
 
 

@@ -2,16 +2,20 @@
 
 import importlib.util
 import shutil
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import torch
 
 import tokenlink
-from tokenlink import Reception, Scheme, Transmission
-from tokenlink.schemes.foreign import foreign_code
+from tokenlink import Detection, Detector, Reception, Scheme, Transmission
+from tokenlink.schemes.foreign import declares_poolable, foreign_code
+from tokenlink.schemes.registry import build_scheme
+from tokenlink_baselines.huffman_ldpc import HuffmanLdpc
 
-EXAMPLE = Path(__file__).parents[1] / "docs/examples/my_scheme.py"
+EXAMPLE = Path(__file__).parents[2] / "docs/examples/my_scheme.py"
 
 
 @pytest.fixture
@@ -119,3 +123,31 @@ def test_the_conformance_check_names_each_fault(settings, scheme, fault):
 
 def test_every_public_name_loads():
     assert [getattr(tokenlink, name).__name__ for name in tokenlink.__all__] == tokenlink.__all__
+
+
+class Tuned(Detector):
+    """Trusts the counts by the mean SNR, and not by the instantaneous one."""
+
+    poolable = True
+
+    def detect(self, evidence):
+        weight = 5.0 if evidence.noise_var > 10 else 0.0
+        return Detection((evidence.log_likelihood() + weight * self.link.models.unigram.log_probs).argmax(dim=-1))
+
+
+def test_the_conformance_check_tests_the_claim_to_be_poolable(settings, monkeypatch):
+    monkeypatch.setitem(sys.modules, "tuned", SimpleNamespace(Tuned=Tuned))
+    with pytest.raises(AssertionError, match="pooling"):
+        tokenlink.check_scheme("composed", {"detector": "tuned:Tuned"}, **settings)
+
+
+@pytest.mark.parametrize("name", ["proposed", "rx-soft", "unigram", "attention", "huffman-ldpc", "adaptive", "ar"])
+def test_our_schemes_are_as_poolable_as_they_claim(settings, tiny, name):
+    options = {"causal_model": tiny.gpt2} if name in ("adaptive", "ar") else {}
+    assert declares_poolable(build_scheme(name, options).scheme)
+    tokenlink.check_scheme(name, options, lossy=True, **settings)
+
+
+def test_a_users_subclass_of_ours_is_poolable_only_if_it_says_so():
+    assert not declares_poolable(type("Silent", (HuffmanLdpc,), {"__module__": "mine"})())
+    assert declares_poolable(type("Declared", (HuffmanLdpc,), {"__module__": "mine", "poolable": True})())

@@ -1,0 +1,26 @@
+import weakref
+
+from tokenlink.networks.owner import Networks
+
+
+class Network:
+    pass
+
+
+def test_a_spare_network_is_handed_back_until_another_is_loaded():
+    networks = Networks()
+    first = weakref.ref(networks.get("a", Network))
+    networks.set_aside()
+    assert "a" not in networks and networks.get("a", Network) is first()
+    networks.get("b", Network)
+    assert first() is not None
+    networks.set_aside()
+    alive_while_loading = networks.get("c", lambda: first() is not None)
+    assert not alive_while_loading
+
+
+def test_closing_lets_go_of_all():
+    networks = Networks()
+    held = weakref.ref(networks.get("a", Network))
+    networks.close()
+    assert held() is None
