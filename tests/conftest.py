@@ -122,7 +122,7 @@ class Finished:
     def refusal(self):
         """The one line of a mistake."""
         assert self.status == 2, self.err
-        (line,) = self.err.splitlines()
+        (line,) = [line for line in self.err.splitlines() if not line.startswith("tokenlink: computing on")]
         return line
 
 

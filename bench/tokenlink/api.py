@@ -1,9 +1,5 @@
 """Running a sweep from Python."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,11 +10,11 @@ from tokenlink.config.run import RunConfig
 from tokenlink.report.build import write_report
 from tokenlink.results.merged import Results
 from tokenlink.results.store import RunFolder
+from tokenlink.sweep.notebook import needs_command, on_one_process, run_as_command
 from tokenlink.sweep.process import quieten_libraries
 from tokenlink.sweep.run import Sweep
 from tokenlink.tracking import session
 from tokenlink.tracking.upload import upload
-from tokenlink_data.errors import InputError
 
 
 def run(config: str | Path | None = None, **settings: Any) -> pd.DataFrame:
@@ -34,12 +30,15 @@ def run(config: str | Path | None = None, **settings: Any) -> pd.DataFrame:
     if "schemes" in settings:
         entries = settings["schemes"] if isinstance(settings["schemes"], list | tuple) else [settings["schemes"]]
         settings["schemes"] = [_named(entry, classes) for entry in entries]
-    sweep = Sweep(RunConfig.resolve(config, settings), classes)
-    launched = "LOCAL_RANK" in os.environ or "SLURM_PROCID" in os.environ
-    if sweep.config.trainer.get("devices", sweep.config.devices) != 1 and not launched:
-        _run_as_command(sweep.config, classes)
-    elif not run_sweep(sweep):
-        return pd.DataFrame()
+    resolved = RunConfig.resolve(config, settings)
+    if needs_command(resolved):
+        sweep = Sweep(on_one_process(resolved), classes)
+        processes = {"devices": resolved.devices, "trainer": resolved.trainer}
+        run_as_command(sweep.config.model_copy(update=processes), classes)
+    else:
+        sweep = Sweep(resolved, classes)
+        if not run_sweep(sweep):
+            return pd.DataFrame()
     sweep.failures.raise_first()
     results = Results([sweep.folder.path])
     results.rows.attrs = {"folder": str(sweep.folder.path), "sim_floor": results.sim_floor}
@@ -66,21 +65,6 @@ def _named(entry: Any, classes: dict[str, type]) -> Any:
     entry = {"name": entry} if isinstance(entry, type) else entry
     if not (isinstance(entry, dict) and isinstance(found := entry.get("name"), type)):
         return entry
-    classes[name := f"{found.__module__}:{found.__qualname__}"] = found
+    name = f"{found.__module__}:{found.__qualname__}"
+    classes[name] = found
     return {"label": found.__name__, **entry, "name": name}
-
-
-def _run_as_command(config: RunConfig, classes: dict[str, type]) -> None:
-    """Lightning starts its other processes by running the program again, which a notebook cannot be."""
-    for name in classes:
-        if name.startswith("__main__:") or "<locals>" in name:
-            raise InputError(f"other processes cannot import {name}; move the class to a module, or use devices=1")
-    with tempfile.TemporaryDirectory() as scratch:
-        file = Path(scratch) / "config.yaml"
-        file.write_text(config.to_yaml(), encoding="utf-8")
-        command = [sys.executable, "-P", "-m", "tokenlink", "run", "--config", str(file)]
-        command += ["--replace"] if config.replace else []  # it is never stored in a config
-        if status := subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode:
-            raise (InputError if status == 2 else RuntimeError)(
-                f"the run ended with status {status}, for the reason above"
-            )

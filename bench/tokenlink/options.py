@@ -12,6 +12,7 @@ from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from tokenlink.unquoted import option_value
 from tokenlink_data.errors import InputError
 
 
@@ -29,16 +30,23 @@ def defaults(factory: Callable[..., Any]) -> dict[str, Any]:
     return {name: None if p.default is p.empty else p.default for name, p in _parameters(factory).items()}
 
 
-def checked(factory: Callable[..., Any], options: Mapping[str, Any], owner: str) -> dict[str, Any]:
-    """Every named parameter of `factory`: its default, or its value in `options` converted to the annotated type."""
+def checked(
+    factory: Callable[..., Any], options: Mapping[str, Any], owner: str, passed_on: bool = False
+) -> dict[str, Any]:
+    """Every named parameter of `factory`: its default, or its value in `options` converted to the annotated type.
+
+    Options that go to its `**` parameter are left as they were typed if they are `passed_on` to be checked again.
+    """
     parameters = _parameters(factory)
     open_ended = any(p.kind is p.VAR_KEYWORD for p in inspect.signature(factory).parameters.values())
     values = defaults(factory)
     for name, value in options.items():
         if name not in parameters and not open_ended:
             raise unknown(f"{owner} option", name, parameters)
-        annotation = parameters[name].annotation if name in parameters else inspect.Parameter.empty
-        values[name] = value if annotation is inspect.Parameter.empty else _convert(value, annotation, owner, name)
+        if name in parameters:
+            values[name] = _convert(value, parameters[name], owner)
+        else:
+            values[name] = value if passed_on else option_value(value)
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in options:
             raise InputError(f"{owner} needs the option {name!r}; add it as {name}=VALUE")
@@ -50,7 +58,12 @@ def _parameters(factory: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     return {name: p for name, p in parameters.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
 
 
-def _convert(value: Any, annotation: Any, owner: str, name: str) -> Any:
+def _convert(value: Any, parameter: inspect.Parameter, owner: str) -> Any:
+    name = parameter.name
+    annotation = parameter.annotation
+    value = option_value(value, annotation, parameter.default)
+    if annotation is parameter.empty:
+        return value
     try:
         return TypeAdapter(annotation, config=ConfigDict(allow_inf_nan=False)).validate_python(value)
     except ValidationError as error:

@@ -26,7 +26,7 @@ def run(cli, small):
 def test_the_folder_holds_the_documented_files_and_the_summary_is_their_mean(run, tmp_path, read_lines):
     finished = run()
     assert finished.status == 0
-    assert finished.err.count("\n") == 1 and "proposed" in finished.out
+    assert finished.err.count("\n") == 2 and "proposed" in finished.out
     lines, summary = read_lines("out"), json.loads((tmp_path / "out/summary.json").read_text())
     assert len(lines) == 12 and set(LINE.split()) <= lines[0].keys()
     assert summary["format"] == 1

@@ -1,53 +1,57 @@
 """What `tokenlink run` can be told."""
 
 import contextlib
-from typing import Any, Literal, Self
+from typing import ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from tokenlink.config.channel import ChannelSettings
-from tokenlink.config.entries import SchemeEntry, Variant
+from tokenlink.config.entries import SchemeEntry, SchemeList, Variant
 from tokenlink.config.measures import MeasureSettings
-from tokenlink.config.settings import Corpus, Settings, SnrDb
+from tokenlink.config.settings import Corpus, Settings
+from tokenlink.config.snr import SnrList
+from tokenlink.config.stopping import StoppingSettings
+from tokenlink.config.topic import Topic
 from tokenlink_data.errors import InputError
 from tokenlink_data.source import Source
 
 DEFAULT_TARGET_SIM = 0.8
 
 
-class RunConfig(MeasureSettings, ChannelSettings, Settings):
-    schemes: list[SchemeEntry] = Field(
-        [SchemeEntry(name=name) for name in ("proposed", "rx-only", "ml")],
-        min_length=1,
-        description="names or import paths, each with any ,OPTION=VALUE; see `tokenlink schemes`",
-    )
-    snr: list[SnrDb] = Field([0.0, 5.0, 10.0, 15.0], min_length=1, description="mean Es/N0 in dB")
-    packets: int = Field(4, ge=1, description="packets to send at each SNR")
-    split: Literal["train", "validation", "test"] = Field("test", description="tune on validation, report on test")
+class SpeedSettings(Topic):
+    heading: ClassVar[str] = "speed and memory"
+
     exact: bool = Field(False, description="turn every approximation off")
     precision: Literal["auto", "fp32", "bf16", "int8"] = Field("auto", description="the masked model's arithmetic")
-    counts_corpus: Corpus | None = Field(None, description="take token counts from this corpus, not the run's own")
-    counts_path: str | None = Field(None, description="local copy of that corpus, if --path does not hold it too")
     batch_size: int | None = Field(
         None, ge=1, description="packets in a batch, each at every SNR; by default 2 or 8, or 32 on a GPU"
     )
     batch_tokens: int | None = Field(
         None, ge=1, description="bounds a model call's memory; by default 1024, or 32768 on a GPU"
     )
+
+
+class CountsSettings(Topic):
+    heading: ClassVar[str] = "text"
+
+    counts_corpus: Corpus | None = Field(None, description="take token counts from this corpus, not the run's own")
+    counts_path: str | None = Field(None, description="local copy of that corpus, if --path does not hold it too")
+
+
+class RunConfig(StoppingSettings, ChannelSettings, MeasureSettings, SpeedSettings, CountsSettings, Settings):
+    heading: ClassVar[str] = "what to run"
+
+    schemes: SchemeList = Field(
+        [SchemeEntry(name=name) for name in ("proposed", "rx-only", "ml")],
+        description="names or import paths, each with any ,OPTION=VALUE; see `tokenlink schemes`",
+    )
+    snr: SnrList = Field([0.0, 5.0, 10.0, 15.0], description="mean Es/N0 in dB")
+    packets: int = Field(4, ge=1, description="packets to send at each SNR")
+    split: Literal["train", "validation", "test"] = Field("test", description="tune on validation, report on test")
     replace: bool = Field(
         False, exclude=True, description="drop the stored results of a scheme that has changed, and run it again"
     )
     trace: bool = Field(False, description="also record the stopping rule's terms for the first packet and SNR")
-
-    @field_validator("schemes", "snr", mode="before")
-    @classmethod
-    def _listed(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str | int | float | dict) else value
-
-    @field_validator("snr")
-    @classmethod
-    def _distinct(cls, values: list[float]) -> list[float]:
-        return list(dict.fromkeys(value + 0.0 for value in values))  # adding zero turns −0 into 0
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -77,6 +81,7 @@ class RunConfig(MeasureSettings, ChannelSettings, Settings):
         language = self.language if self.counts_corpus == "europarl" else "en"
         if self.counts_path is None and self.path is not None:
             with contextlib.suppress(InputError):
-                (nearby := Source(self.counts_corpus, self.path, language=language)).check()
+                nearby = Source(self.counts_corpus, self.path, language=language)
+                nearby.check()
                 return nearby
         return Source(self.counts_corpus, self.counts_path, language=language)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import torch
@@ -13,6 +13,7 @@ from tokenlink.networks import hub
 from tokenlink.networks.owner import Networks
 from tokenlink.priors.bigram import Bigram, pair_counts
 from tokenlink.priors.causal import CausalPrior
+from tokenlink.priors.general import GeneralCounts, general_counts
 from tokenlink.priors.masked import MaskedPrior
 from tokenlink.priors.unigram import Unigram, corpus_unigram, model_unigram
 from tokenlink_data.datamodules import CorpusDataModule, open_corpus
@@ -28,6 +29,7 @@ _MASKED = "masked"
 @dataclass
 class Models:
     """`name` is the masked model, whose `vocabulary` the packets use. `counted`, if any, supplies token counts.
+    Without it they are the shipped general ones, or for another vocabulary the masked model's own unigram.
 
     `networks` owns what is loaded. Each Models hands out its own copy of the counts, which may be edited in place.
     `cache_owner` is set for a scheme whose work other schemes must not take from the cache on disk.
@@ -42,6 +44,7 @@ class Models:
     revisions: dict[str, str] = field(default_factory=dict)
     networks: Networks = field(default_factory=Networks)
     cache_owner: str | None = None
+    uses_general_counts: bool = True
     _counts: dict[str, Any] = field(default_factory=dict)
     _scope: Hashable = None
 
@@ -69,7 +72,15 @@ class Models:
 
     @cached_property
     def unigram(self) -> Unigram:
-        return self._copy_of("unigram", self._count_tokens)
+        if self.counted is None:
+            return self.general_unigram
+        count = partial(corpus_unigram, self.counted, self.vocabulary.fingerprint, self.vocabulary.size, self.device)
+        return self._copy_of("unigram", count)
+
+    @cached_property
+    def general_unigram(self) -> Unigram:
+        """What `unigram` is where there is no text to count."""
+        return self._copy_of("general unigram", self._estimate_unigram)
 
     @cached_property
     def bigram(self) -> Bigram | None:
@@ -81,9 +92,12 @@ class Models:
             self._counts[key] = count()
         return deepcopy(self._counts[key])
 
-    def _count_tokens(self) -> Unigram:
-        if self.counted is not None:
-            return corpus_unigram(self.counted, self.vocabulary.fingerprint, self.vocabulary.size, self.device)
+    def _general_counts(self) -> GeneralCounts | None:
+        return general_counts(self.vocabulary) if self.uses_general_counts else None
+
+    def _estimate_unigram(self) -> Unigram:
+        if general := self._general_counts():
+            return general.unigram(self.device)
         length = min(128, hub.load_config(self.name).max_position_embeddings - 4)
         packets = open_corpus(Source(), self.vocabulary, length).packets("train", 8)
         text = torch.tensor([packet.ids for packet in packets if len(packet.ids) == length], device=self.device)
@@ -91,7 +105,8 @@ class Models:
 
     def _count_pairs(self) -> Bigram | None:
         if self.counted is None:
-            return None
+            general = self._general_counts()
+            return general.bigram() if general else None
         return Bigram.from_counts(pair_counts(self.counted, self.vocabulary.fingerprint, self.vocabulary.size))
 
     def load_causal(self, name: str) -> tuple[Any, Vocabulary]:

@@ -4,6 +4,7 @@ from typing import Any
 
 from tokenlink.config.entries import SchemeEntry
 from tokenlink.config.run import RunConfig
+from tokenlink.config.snr import distinct_points
 from tokenlink.networks.revisions import same_revision
 from tokenlink.results.store import CONFIG, MANIFEST, PACKETS, RunFolder
 from tokenlink_data.errors import InputError
@@ -64,7 +65,7 @@ def check_revisions(folder: RunFolder, manifest: dict[str, Any], revisions: dict
     held = manifest["model_revisions"]
     changed = {name: new for name, new in revisions.items() if not same_revision(held.get(name, new), new)}
     difference = first_difference(held, changed)
-    if difference and folder.stored_schemes():
+    if difference and folder.has_results():
         raise InputError(f"{folder.path} was run with another revision of a model: {difference}; {_REMEDY}")
 
 
@@ -89,7 +90,7 @@ def record_config(folder: RunFolder, config: RunConfig) -> None:
                 kept += [SchemeEntry(name=v.name, label=v.label, options=v.options) for v in others]
         grown = {
             "schemes": kept + config.schemes,
-            "snr": list(dict.fromkeys(held.snr + config.snr)),
+            "snr": distinct_points(held.snr + config.snr),
             "packets": max(held.packets, config.packets),
         }
         config = config.model_copy(update=grown)

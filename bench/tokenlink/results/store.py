@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tokenlink.config.snr import snr_point
 from tokenlink.results.upgrades import upgrade
 from tokenlink_data.cache import replacing
 from tokenlink_data.errors import InputError
@@ -84,7 +85,11 @@ class RunFolder:
                     record = json.loads(line) if line.endswith(b"\n") else None
                 except ValueError:
                     record = None
-                yield line, record if isinstance(record, dict) and "scheme" in record and "snr_db" in record else None
+                if isinstance(record, dict) and "scheme" in record and isinstance(record.get("snr_db"), int | float):
+                    record["snr_db"] = snr_point(record["snr_db"])
+                    yield line, record
+                else:
+                    yield line, None
 
     def repair(self) -> None:
         """Drop torn lines, so that their packets are computed again and the next line starts clean."""
@@ -92,6 +97,9 @@ class RunFolder:
             if damaged := sum(record is None for _, record in self._parsed(name)):
                 log.warning("dropping %d damaged lines of %s", damaged, self.path / name)
                 self._keep(name, lambda record: True)
+
+    def has_results(self) -> bool:
+        return next(self.lines(), None) is not None
 
     def stored_schemes(self) -> set[str]:
         """The labels that have a result."""

@@ -1,19 +1,24 @@
-"""What earlier releases left unsaid in a manifest or a summary. `RunFolder.read_json` fills it in."""
+"""Stored folders in this release: what earlier ones left unsaid, and how their runs go on as they began."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from tokenlink.config.entries import Variant
+from tokenlink.config.snr import snr_point
 from tokenlink.masking.entropy import is_short
+from tokenlink.unquoted import option_value
 
 
 def upgrade(stored: dict[str, Any]) -> dict[str, Any]:
-    """A manifest or summary, as this release would have written it."""
+    """A manifest or summary, as this release would have written it. `RunFolder.read_json` gives no other."""
     for scheme in stored["schemes"].values():
+        scheme["options"] = option_value(scheme["options"])  # a `~` was stored as it was typed
         _add_neighbours(scheme, stored["setting"]["packet_length"])
         # Every scheme of ours was poolable before any could say so. A user's has a hash of its code.
         scheme.setdefault("poolable", "code" not in scheme["provenance"])
+    for row in stored.get("results", ()):
+        row["snr_db"] = snr_point(row["snr_db"])
     return stored
 
 
@@ -31,3 +36,9 @@ def continued(variant: Variant, held: Mapping[str, Any]) -> Variant:
         return variant
     off = scheme["options"]["neighbours"] is False and variant.options.get("masking", "sequential") == "sequential"
     return replace(variant, options={"neighbours": False} | variant.options) if off else variant
+
+
+def began_without_general_counts(held: Mapping[str, Any]) -> bool:
+    """Whether the `held` schemes had no counts where the corpus has none: just the model's unigram. They go on so."""
+    sources = [str(scheme["provenance"].get("counts")) for scheme in held.values()]
+    return any(source == "none" or source.startswith("the unigram of ") for source in sources)

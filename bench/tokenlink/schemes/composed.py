@@ -157,7 +157,7 @@ class Recipe:
         self._chosen = chosen
 
     def __call__(self, **given: Any) -> Composed:
-        values = options.checked(Composed, self._chosen | given, "scheme")
+        values = options.checked(Composed, self._chosen | given, "scheme", passed_on=True)
         parts = filter(None, part_classes(values["masking"], values["detector"]))
         understood = {name for factory in (Composed, *parts) for name in options.defaults(factory)}
         # The recipe's own choice for a part that the user has replaced, such as η, goes with that part.

@@ -13,7 +13,6 @@ from typing import Any
 
 from tokenlink.link import Part
 from tokenlink.schemes.base import Scheme
-from tokenlink.schemes.composed import Composed
 
 _OWN = ("tokenlink", "tokenlink_baselines", "tokenlink_data")
 
@@ -24,7 +23,8 @@ def is_own(kind: type) -> bool:
 
 def pieces(scheme: Scheme) -> list[Scheme | Part]:
     """The scheme and its parts."""
-    return [scheme, *(scheme.parts if isinstance(scheme, Composed) else ())]
+    parts = getattr(scheme, "parts", ())
+    return [scheme, *(part for part in parts if isinstance(part, Part))] if isinstance(parts, list) else [scheme]
 
 
 def foreign_classes(piece: object) -> list[type]:
@@ -49,7 +49,10 @@ def declares_poolable(scheme: Scheme) -> bool:
 
 def foreign_code(scheme: Scheme) -> dict[str, str]:
     """Provenance that hashes the scheme's classes, and the user's modules that they import. Empty for our own."""
-    classes = [kind for piece in pieces(scheme) for kind in foreign_classes(piece)]
+    return code_of([kind for piece in pieces(scheme) for kind in foreign_classes(piece)])
+
+
+def code_of(classes: list[type]) -> dict[str, str]:
     if not classes:
         return {}
     provenance = {"code": _digest("\n".join(map(_code, classes)))}

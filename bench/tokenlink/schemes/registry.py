@@ -7,7 +7,7 @@ from typing import Any
 
 from tokenlink import options
 from tokenlink.schemes.base import Scheme
-from tokenlink.schemes.composed import Composed
+from tokenlink.schemes.composed import Composed, Recipe
 from tokenlink_data.errors import InputError
 
 GROUP = "tokenlink.schemes"
@@ -31,7 +31,7 @@ def build_scheme(name: str, given: dict[str, Any], factory: Any = None) -> Built
     remedy = "derive it from tokenlink.Scheme, or name a part as composed,masking=… or composed,detector=…"
     if not callable(factory) or (isinstance(factory, type) and not issubclass(factory, Scheme)):
         raise InputError(f"{name} is not a scheme; {remedy}")
-    values = options.checked(factory, given, name)
+    values = options.checked(factory, given, name, passed_on=isinstance(factory, Recipe) or factory is Composed)
     scheme = factory(**values)
     if not isinstance(scheme, Scheme):
         raise InputError(f"{name} does not make a scheme; {remedy}")

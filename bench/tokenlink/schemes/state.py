@@ -15,7 +15,6 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from tokenlink.link import Part
 from tokenlink.networks.revisions import file_hash
 from tokenlink.schemes.base import Scheme
 from tokenlink.schemes.foreign import bytecode, code_objects, foreign_classes, is_own, pieces
@@ -32,15 +31,20 @@ def state_hashes(scheme: Scheme) -> dict[str, str]:
     Tensors and arrays count wherever they lie, and so do files of weights that are named. A whole number or a string
     that an instance holds does not: it is an option, which is recorded anyway, or it is a counter, a rank or a date.
     """
-    values: dict[str, Any] = {}
+    hashes: dict[str, str] = {}
     for piece in pieces(scheme):
         if classes := foreign_classes(piece):
-            owner = type(piece).__name__
-            values |= {f"{owner}.{name}": value for name, value in _attributes(piece)}
-            values |= {f"constant {name}": [value] for name, value in _constants(classes)}
+            hashes |= state_of(piece, classes)
+    return hashes
+
+
+def state_of(piece: object, classes: list[type]) -> dict[str, str]:
+    """`state_hashes` of one object, whose `classes` are the user's."""
+    values = {f"{type(piece).__name__}.{name}": value for name, value in _attributes(piece)}
+    values |= {f"constant {name}": [value] for name, value in _constants(classes)}
     hashes = {}
     for name, value in values.items():
-        seen = {id(piece) for piece in pieces(scheme)}
+        seen = {id(piece)}
         digest = hashlib.sha256()
         chunks = 0
         for chunk in _contents(value, seen, plain_values=not isinstance(value, int | str | Path)):
@@ -51,7 +55,7 @@ def state_hashes(scheme: Scheme) -> dict[str, str]:
     return hashes
 
 
-def _attributes(piece: Scheme | Part) -> Iterator[tuple[str, Any]]:
+def _attributes(piece: object) -> Iterator[tuple[str, Any]]:
     for name, value in vars(piece).items():
         if name in _MODULE_CONTENTS:
             yield from value.items()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 import torch
@@ -12,6 +13,7 @@ from tokenlink.link import Link
 from tokenlink.schemes.base import Scheme, carry
 from tokenlink.schemes.signals import Outcome, Trial
 from tokenlink.sweep.failures import PLUG_IN_ERRORS, Failure
+from tokenlink.sweep.halving import Halving
 from tokenlink.sweep.lineup import Lineup
 from tokenlink.sweep.setup import batch_size
 
@@ -23,6 +25,7 @@ class Carrier(LightningModule):
         super().__init__()
         self.label = label
         self.failure: Failure | None = None
+        self._halving = Halving()
         self.ends = torch.nn.ModuleList()
 
     @property
@@ -54,7 +57,8 @@ class Carrier(LightningModule):
     def predict_step(self, trials: Sequence[Trial], batch_idx: int = 0) -> list[Outcome]:
         if self.failure is None:
             with self.noting_failure():
-                return carry(trials, *self.schemes)
+                transmitter, receiver = self.schemes
+                return self._halving(trials, partial(carry, transmitter=transmitter, receiver=receiver))
         return []
 
     def on_predict_end(self) -> None:

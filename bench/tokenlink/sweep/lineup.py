@@ -1,5 +1,6 @@
 """The schemes of a run. They take turns, so that memory holds the networks of one at a time."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
@@ -21,6 +22,8 @@ from tokenlink.sweep.failures import PLUG_IN_ERRORS, Failure
 from tokenlink_data.cache import json_digest
 from tokenlink_data.errors import InputError
 
+log = logging.getLogger(__name__)
+
 
 class Lineup:
     """Checks each scheme's name and options at once, and loads nothing until a scheme's `turn`.
@@ -36,7 +39,7 @@ class Lineup:
         self._code: dict[str, dict[str, str]] = {}
         self._provenance: dict[str, dict[str, Any]] = {}
         self._state: dict[str, dict[str, str]] = {}
-        for label in self.variants:
+        for label in list(self.variants):
             with self._noting_crashes(label):
                 built = self._build(label)
                 self._options[label] = built.options
@@ -44,11 +47,14 @@ class Lineup:
 
     @contextmanager
     def _noting_crashes(self, label: str) -> Iterator[None]:
-        """A refusal stops the run before its first packet. A crash stops that scheme alone."""
+        """A refusal stops the run before its first packet, unless the scheme is optional. A crash stops it alone."""
         try:
             yield
-        except InputError:
-            raise
+        except InputError as error:
+            if not self.variants[label].optional:
+                raise
+            log.warning("skipping %s: %s", label, error)
+            del self.variants[label]
         except PLUG_IN_ERRORS as error:
             self.failures[label] = Failure.of(label, error)
 
@@ -103,7 +109,7 @@ class Lineup:
         for label in reversed([label for label in self.variants if label not in self.failures]):
             with self._noting_crashes(label):
                 descriptions[label] |= self._examine(label, link, trial)
-        return descriptions
+        return {label: descriptions[label] for label in self.variants}
 
     def _outline(self, label: str, link: Link) -> dict[str, Any]:
         variant = self.variants[label]

@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
+from tokenlink.config.entries import ALL, SchemeEntry
 from tokenlink.config.run import RunConfig
 from tokenlink.sweep.launch import started_by_launcher
 from tokenlink_data.errors import InputError
@@ -37,12 +38,19 @@ def run_as_command(config: RunConfig, class_names: Iterable[str]) -> None:
             raise InputError(f"other processes cannot import {name}; move the class to a module, or use devices=1")
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch) / "config.yaml"
-        file.write_text(config.to_yaml(), encoding="utf-8")
-        status, mistake = _relay([sys.executable, "-m", "tokenlink", "run", "--config", str(file)])
+        file.write_text(_as_asked(config).to_yaml(), encoding="utf-8")
+        flags = ["--replace"] if config.replace else []  # no config file holds it
+        status, mistake = _relay([sys.executable, "-m", "tokenlink", "run", "--config", str(file), *flags])
     if status == _MISTAKE and mistake:
         raise InputError(mistake)
     if status:
         raise RuntimeError(f"the run ended with status {status}, for the reason above")
+
+
+def _as_asked(config: RunConfig) -> RunConfig:
+    """With `all` in place of the schemes that it stood for, so that the command too skips those that cannot run."""
+    named = [entry for entry in config.schemes if not entry.variants()[0].optional]
+    return config if named == config.schemes else config.model_copy(update={"schemes": [*named, SchemeEntry(name=ALL)]})
 
 
 def _relay(command: list[str]) -> tuple[int, str | None]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import torch.distributed as dist
 from lightning import LightningModule, Trainer
@@ -47,11 +47,15 @@ class Ranks:
                 dist.all_gather_object(values, value)
         return values
 
+    def refuse(self, cause: str) -> NoReturn:
+        """End every rank, with one line from the first."""
+        if self.is_first:
+            raise InputError(cause) from None
+        raise SystemExit from None
+
     @contextmanager
     def _while_all_live(self) -> Iterator[None]:
         try:
             yield
         except RuntimeError:
-            if self.is_first:
-                raise InputError("another process of this run has stopped; repeat the command to go on") from None
-            raise SystemExit from None  # the process that failed has said why
+            self.refuse("another process of this run has stopped; repeat the command to go on")

@@ -8,34 +8,29 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from tokenlink.channels.draws import draw_channel
 from tokenlink.config.run import RunConfig
-from tokenlink.config.tracking import trial_out
 from tokenlink.metrics.scoring import Scorer
-from tokenlink.networks import hub
 from tokenlink.results import manifest, summary, upgrades
 from tokenlink.results.locking import holding
 from tokenlink.results.store import MANIFEST, TRACE, RunFolder
-from tokenlink.sweep.batches import TrialData, Work, pending_trials, trials_of
-from tokenlink.sweep.carrier import carrying
+from tokenlink.sweep.accelerator import announce
+from tokenlink.sweep.batches import trials_of
 from tokenlink.sweep.devices import interruptible, make_trainer
+from tokenlink.sweep.dispatch import Dispatch
 from tokenlink.sweep.failures import Failures
+from tokenlink.sweep.launch import from_every_rank, require_agreement
 from tokenlink.sweep.lineup import Lineup
-from tokenlink.sweep.progress import ProgressBar
 from tokenlink.sweep.ranks import Ranks
 from tokenlink.sweep.recorder import Recorder
+from tokenlink.sweep.setting import run_folder, run_setting
 from tokenlink.sweep.setup import open_link, open_vocabulary, warn_of_lost_text
 from tokenlink.sweep.summarise import Asked, summarise
 from tokenlink.sweep.trace import stopping_trace
-from tokenlink_data.cache import json_digest
 from tokenlink_data.datamodules import open_corpus
 
 log = logging.getLogger(__name__)
 
-# All schemes finish this many packets before the next are begun, while their sent text's embeddings are remembered.
-_ROUND_PACKETS = 512
 _FLOOR_PACKETS = 32
 
 
@@ -43,6 +38,7 @@ class Sweep:
     """Checks all that it can, and loads no weights, until `run`. `classes` stand for the scheme names that they key."""
 
     def __init__(self, config: RunConfig, classes: Mapping[str, Any] | None = None) -> None:
+        self._classes = classes
         self._lineup = Lineup(config.variants(), classes)
         self._recorder = Recorder()
         self._trainer = make_trainer(config, callbacks=[self._recorder], logger=False, enable_checkpointing=False)
@@ -52,26 +48,11 @@ class Sweep:
         self._corpus = open_corpus(config.source, vocabulary, config.packet_length, config.seed)
         self._packets = self._corpus.packets(config.split, config.packets)
         self._link = open_link(config, vocabulary, self._corpus, self._trainer.strategy.root_device)
-        self._setting = {
-            **config.model_dump(
-                include={"corpus", "split", "seed", "packet_length", "channel", "qam", "exact", "text_metrics"}
-            ),
-            "model": hub.canonical(config.model),
-            "embedders": config.embedder_models(),
-            "text_hash": self._corpus.fingerprint(config.split)[:16],
-            "vocabulary_hash": vocabulary.fingerprint,
-        }
-        name = f"{config.corpus}-{json_digest(self._setting)[:8]}"
-        self.folder = RunFolder(trial_out(config.out) or Path("runs") / name)
-        # Another node may not see the folder. There the manifest refuses what cannot be continued.
-        if self._trainer.num_nodes == 1 and (held := self.folder.read_json(MANIFEST)):
-            variants = [upgrades.continued(variant, held["schemes"]) for variant in config.variants()]
-            if variants != config.variants():
-                self._lineup = Lineup(variants, classes)
+        self._setting = run_setting(config, self._corpus, self._link)
+        self.folder = run_folder(config, self._setting)
         paths = {"out": self.folder.path, "path": config.path, "counts_path": config.counts_path}
-        self.config = config.model_copy(
-            update={key: str(Path(path).expanduser().absolute()) for key, path in paths.items() if path}
-        )
+        absolute = {key: str(Path(path).expanduser().absolute()) for key, path in paths.items() if path}
+        self.config = config.model_copy(update=absolute)
 
     def run(self, then: Callable[[RunFolder], None]) -> bool:
         """Whether this is the first rank, which alone writes, and calls `then` while it still holds the folder.
@@ -87,6 +68,8 @@ class Sweep:
                 stack.enter_context(holding(self.folder.path))
                 held = manifest.check_setting(self.folder, self._setting)
                 self._warn()
+            require_agreement(self._trainer, self._setting | {"snr": config.snr, "packets": config.packets})
+            self._go_on_as_begun()
             (trial,) = trials_of(config, self._packets[:1], [min(config.snr)])
             schemes = self._lineup.describe(link, trial)
             self._scorer = Scorer(link.vocabulary, config.embedder_models(), config.text_metrics, link.device)
@@ -94,12 +77,24 @@ class Sweep:
                 self._admit(held, schemes)
             with interruptible():
                 self._ranks.join()
-                self._share_failures()
-                self._predict()
-            if first and next(self.folder.lines(), None):
-                self._summarise()
+                self._compare_ranks(schemes)
+                count = self._dispatch()
+            if first and self.folder.has_results():
+                self._summarise(count)
                 then(self.folder)
         return first
+
+    def _go_on_as_begun(self) -> None:
+        """A folder keeps the defaults that it was begun with. Another node may not see it, so the first rank tells."""
+        held = from_every_rank(self._trainer, self.folder.read_json(MANIFEST))[0]
+        if held is None:
+            return
+        asked = list(self._lineup.variants.values())
+        variants = [upgrades.continued(variant, held["schemes"]) for variant in asked]
+        if variants != asked:
+            self._lineup = Lineup(variants, self._classes)
+        if self._link.models.counted is None and upgrades.began_without_general_counts(held["schemes"]):
+            self._link.models.uses_general_counts = False
 
     def _admit(self, held: dict[str, Any], schemes: dict[str, Any]) -> None:
         """Make the folder ready for this command's results. Every refusal comes before anything is changed."""
@@ -114,14 +109,20 @@ class Sweep:
             log.info("replacing the results of %s", ", ".join(outdated))
             self.folder.drop(outdated)
         manifest.extend(self.folder, held, schemes, revisions)
-        manifest.record_config(self.folder, self.config)
+        skipped = {variant.label for variant in self.config.variants()} - self._lineup.variants.keys()
+        entries = [entry for entry in self.config.schemes if entry.variants()[0].label not in skipped]
+        manifest.record_config(self.folder, self.config.model_copy(update={"schemes": entries}))
 
-    def _share_failures(self) -> None:
-        """A scheme that could not be prepared on one rank runs on none."""
+    def _compare_ranks(self, schemes: dict[str, Any]) -> None:
+        """A scheme that could not be prepared on one rank runs on none. Any other must be the same on all."""
         own = list(self._lineup.failures.values())
-        everyones = self._ranks.from_all([failure.portable() for failure in own])
-        for failure in chain(own, *everyones):
+        for failure in chain(own, *self._ranks.from_all([failure.portable() for failure in own])):
             self.failures.add(failure)
+        first, *others = self._ranks.from_all(schemes)
+        for other in others:
+            for label in [*first, *other]:
+                if label not in self.failures and first.get(label) != other.get(label):
+                    self._ranks.refuse(f"the processes differ in {label!r}; give all the same code and weights")
 
     def _warn(self) -> None:
         if len(self._packets) < self.config.packets:
@@ -130,37 +131,15 @@ class Sweep:
             )
         warn_of_lost_text(self._packets, self._link.vocabulary)
 
-    def _pending(self) -> dict[str, np.ndarray]:
-        scores = self.folder.scores()
-        labels = [label for label in self._lineup.variants if label not in self.failures]
-        return {label: pending_trials(scores, label, len(self._packets), self.config.snr) for label in labels}
-
-    def _predict(self) -> None:
-        first = self._ranks.is_first
-        pending = self._ranks.from_first(self._pending() if first else {})
-        total = sum(table.size for table in pending.values())
-        done = total - sum(int(table.sum()) for table in pending.values())
-        if done and first:
-            log.info("%d of %d results are in %s already", done, total, self.folder.path)
+    def _dispatch(self) -> int:
+        announce(self._trainer, self._link.models.precision)
         recorder = self._recorder
         recorder.folder = self.folder
         recorder.scorer = self._scorer
         recorder.failures = self.failures
-        with ProgressBar(total, done, shown=first) as recorder.bar:
-            for start in range(0, len(self._packets), _ROUND_PACKETS):
-                for label, table in pending.items():
-                    self._send(label, Work(start, table[start : start + _ROUND_PACKETS]))
+        return Dispatch(self.config, self._trainer, recorder, self._lineup, self._link, self._packets).run()
 
-    def _send(self, label: str, work: Work) -> None:
-        if label in self.failures or not work.pending.any():
-            return
-        self._recorder.bar.advance(0, label)
-        with carrying(self._lineup, label, self._link) as carrier:
-            size = self._ranks.from_first(carrier.batch_size(self.config))
-            data = TrialData(self.config, self._packets, work, size)
-            self._trainer.predict(carrier, datamodule=data, return_predictions=False)
-
-    def _summarise(self) -> None:
+    def _summarise(self, asked_packets: int) -> None:
         config = self.config
         if config.trace:
             instant_snr_db = draw_channel(config.channel, config.seed, 0, uses=1).instant_snr_db(config.snr[0])
@@ -169,6 +148,6 @@ class Sweep:
         count = int(self.folder.scores()["packet"].max()) + 1
         texts = [packet.text for packet in packets_of(min(count, _FLOOR_PACKETS))]
         measured = {"sim_floor": {label: sim.floor(texts) for label, sim in self._scorer.sims.items()}}
-        asked = Asked(list(self._lineup.variants), len(self._packets), config.snr)
+        asked = Asked(list(self._lineup.variants), asked_packets, config.snr)
         hardware = summary.hardware(self._link.device, self._trainer.world_size)
         summarise(self.folder, asked, packets_of, hardware, measured)

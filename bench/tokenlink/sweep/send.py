@@ -15,6 +15,7 @@ from tokenlink.config.run import RunConfig
 from tokenlink.metrics.scoring import Scorer
 from tokenlink.results.allowance import side_bit_facts
 from tokenlink.schemes.signals import Outcome, Reception, Transmission
+from tokenlink.sweep.accelerator import announce
 from tokenlink.sweep.batches import trials_of
 from tokenlink.sweep.carrier import Carrier, carrying
 from tokenlink.sweep.devices import interruptible, make_trainer
@@ -47,6 +48,7 @@ def send_text(text: str, config: RunConfig, failures: Failures) -> list[dict[str
     with closing(link.models.networks), interruptible():
         lineup.describe(link, trials_of(config, packets[:1], [min(config.snr)])[0])
         scorer = Scorer(vocabulary, config.embedder_models(), config.text_metrics, link.device)
+        announce(trainer, link.models.precision)
         with ProgressBar(len(lineup.variants) * len(packets)) as bar:
             for label in lineup.variants:
                 with carrying(lineup, label, link) as carrier:

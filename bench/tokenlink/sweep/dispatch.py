@@ -1,0 +1,74 @@
+"""Sending the trials that a folder lacks, scheme by scheme."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from lightning import Trainer
+
+from tokenlink.config.run import RunConfig
+from tokenlink.link import Link
+from tokenlink.sweep.batches import TrialData, Work, pending_trials
+from tokenlink.sweep.carrier import carrying
+from tokenlink.sweep.lineup import Lineup
+from tokenlink.sweep.progress import ProgressBar
+from tokenlink.sweep.ranks import Ranks
+from tokenlink.sweep.recorder import Recorder
+from tokenlink_data.packets import Packet
+
+log = logging.getLogger(__name__)
+
+# All schemes finish this many packets before the next are begun, while their sent text's embeddings are remembered.
+_ROUND_PACKETS = 512
+
+Pending = dict[str, np.ndarray]
+"""By scheme, [packets, SNRs] booleans that are true where a trial is still to be sent."""
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """Every rank runs it. The `recorder`, a callback of the `trainer`, knows the folder and the failures."""
+
+    config: RunConfig
+    trainer: Trainer
+    recorder: Recorder
+    lineup: Lineup
+    link: Link
+    packets: Sequence[Packet]
+
+    def run(self) -> int:
+        """Returns the number of packets that each scheme was to send."""
+        ranks = Ranks(self.trainer)
+        pending = ranks.from_first(self._pending() if ranks.is_first else {})
+        total = sum(table.size for table in pending.values())
+        done = total - sum(int(table.sum()) for table in pending.values())
+        if done and ranks.is_first:
+            log.info("%d of %d results are in %s already", done, total, self.recorder.folder.path)
+        with ProgressBar(total, done, shown=ranks.is_first) as bar:
+            self.recorder.bar = bar
+            self._send_range(pending, 0, len(self.packets))
+        return len(self.packets)
+
+    def _running(self) -> list[str]:
+        return [label for label in self.lineup.variants if label not in self.recorder.failures]
+
+    def _pending(self) -> Pending:
+        scores = self.recorder.folder.scores()
+        return {label: pending_trials(scores, label, len(self.packets), self.config.snr) for label in self._running()}
+
+    def _send_range(self, pending: Pending, start: int, stop: int) -> None:
+        for first in range(start, stop, _ROUND_PACKETS):
+            last = min(first + _ROUND_PACKETS, stop)
+            for label in self._running():
+                work = Work(first, pending[label][first:last])
+                if work.pending.any():
+                    self._send(label, work)
+
+    def _send(self, label: str, work: Work) -> None:
+        self.recorder.bar.advance(0, label)
+        with carrying(self.lineup, label, self.link) as carrier:
+            # A rank on which the scheme could not be prepared must still count the same batches.
+            size = Ranks(self.trainer).from_first(carrier.batch_size(self.config))
+            data = TrialData(self.config, self.packets, work, size)
+            self.trainer.predict(carrier, datamodule=data, return_predictions=False)
