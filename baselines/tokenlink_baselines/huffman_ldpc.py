@@ -6,7 +6,7 @@ from typing import Annotated
 import torch
 from pydantic import Field
 
-from tokenlink.channels.draws import ChannelState
+from tokenlink.channels.state import ChannelState
 from tokenlink.link import Link
 from tokenlink.phy.ldpc import MIN_INFO_BITS, MIN_RATE, LdpcCode
 from tokenlink.phy.power import PowerShare
@@ -15,11 +15,15 @@ from tokenlink.schemes.signals import Observation, Reception, Transmission
 from tokenlink_baselines.huffman import HuffmanCode
 from tokenlink_data.packets import Packet
 
-_END_PROB = 1 / 128
+_END_PROB = 1 / 128  # once in a packet of the paper's length
+_HIGHEST_RATE = 0.94  # that the 5G code offers
 
 
 class HuffmanLdpc(Scheme):
-    """A Huffman code, then a rate-4/5 5G LDPC code in T·B bits. The longest codewords are dropped to fit."""
+    """A Huffman code, then a rate-4/5 5G LDPC code in T·B bits. The longest codewords are dropped to fit.
+
+    In a narrower band it takes the bits that there are.
+    """
 
     needs = ("token counts",)
     poolable = True
@@ -40,9 +44,10 @@ class HuffmanLdpc(Scheme):
 
     def _layout(self, length: int) -> tuple[LdpcCode, PowerShare] | None:
         """None for a packet with fewer bits than the shortest LDPC block."""
-        modem, n = self.link.code.modem, length * self.link.code.bits_per_token
+        modem = self.link.code.modem
+        n = min(length * self.link.code.bits_per_token, self.link.most_symbols(length) * modem.bits_per_symbol)
         k = max(math.ceil(self._rate * n - 1e-9), MIN_INFO_BITS)
-        if k > 0.94 * n:
+        if k > _HIGHEST_RATE * n:
             return None
         return LdpcCode(k, n), PowerShare(self.link.channel_uses(length), modem.symbols_for(n), modem.order > 4)
 
@@ -59,7 +64,8 @@ class HuffmanLdpc(Scheme):
         if (layout := self._layout(observation.length)) is None:
             return Reception(ids=[])
         code, share = layout
-        gain = observation.channel.gain * share.amplitude(observation.side)
-        llr = self.link.code.modem.llr(observation.y, gain, observation.channel.noise_var)[: code.n]
+        modem = self.link.code.modem
+        y, gain = observation.scaled(share.amplitude(observation.side), modem.symbols_for(code.n))
+        llr = modem.llr(y, gain, observation.channel.noise_var)[: code.n]
         bits = code.decode(llr, self._iterations) > 0
         return Reception(ids=self._huffman.decode(bits.tolist(), observation.length))

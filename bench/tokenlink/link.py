@@ -1,23 +1,31 @@
 """What the transmitter and the receiver agree on before any packet is sent."""
 
+import math
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import torch
 
+from tokenlink.channels.model import ChannelModel, open_channel, packet_uses
 from tokenlink.phy.tokens import TokenCode
 from tokenlink.priors.models import Models
+from tokenlink_data.errors import InputError
 from tokenlink_data.vocabulary import Vocabulary
 
 
 @dataclass(frozen=True)
 class Link:
-    """The token `code` with its modem, the shared `models`, the run's `seed`, and whether approximations are off."""
+    """The token `code` with its modem, the shared `models`, the run's `seed`, and whether approximations are off.
+
+    `uses_per_token` is the bandwidth N; None stands for a token's K symbols. `channel` is the harness's to draw from.
+    """
 
     code: TokenCode
     models: Models
     seed: int = 0
     exact: bool = False
+    uses_per_token: float | None = None
+    channel: ChannelModel = field(default_factory=lambda: open_channel("rayleigh"))
 
     @property
     def vocabulary(self) -> Vocabulary:
@@ -27,9 +35,26 @@ class Link:
     def device(self) -> torch.device:
         return self.models.device
 
+    @property
+    def streams(self) -> int:
+        """The symbols that one channel use carries."""
+        return self.channel.streams
+
     def channel_uses(self, packet_length: int) -> int:
-        """T·K: the most symbols that a packet of T tokens may take, and the most energy."""
-        return packet_length * self.code.symbols_per_token
+        """T·N: the channel uses of a packet of T tokens, and the most energy that it may spend."""
+        return packet_uses(packet_length, self.uses_per_token or self.code.symbols_per_token)
+
+    def most_symbols(self, packet_length: int) -> int:
+        """The most symbols that a packet may take: its channel uses on each stream."""
+        return self.streams * self.channel_uses(packet_length)
+
+    def require_symbols(self, per_token: float, scheme: str) -> None:
+        """Call this from `prepare` to refuse a bandwidth that cannot hold `per_token` symbols for each token."""
+        if per_token > self.streams * (self.uses_per_token or self.code.symbols_per_token):
+            needed = math.ceil(100 * per_token / self.streams) / 100
+            raise InputError(
+                f"{scheme} needs room for {per_token:g} symbols a token; set --uses-per-token to {needed:g} or more"
+            )
 
 
 def for_one_end(link: Link, private: bool) -> Link:

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from tokenlink.channels.draws import draw_channel
 from tokenlink.schemes.adaptive.arithmetic import Decoder, cell, cumulative, encode
-from tokenlink.schemes.adaptive.plan import make_plan
+from tokenlink.schemes.adaptive.plan import flat_plan
 from tokenlink.schemes.signals import Observation
 
 PROBS = np.array([0.6, 0.3, 0.1 - 1e-9, 1e-9])
@@ -60,7 +60,7 @@ def test_any_bits_decode_to_tokens(made, adaptive, bits):
 
 def test_the_plan_grows_with_the_snr_and_stays_below_capacity():
     snrs = [10 ** (snr_db / 10) for snr_db in range(-14, 12)]
-    sizes = [make_plan(snr, 128, 1024, 1930).k for snr in snrs]
+    sizes = [flat_plan(snr, 128, 1024, 1930).block.k for snr in snrs]
     assert sizes == sorted(sizes)
     assert all(0.25 < k / (1024 * math.log2(1 + snr)) < 0.85 for k, snr in zip(sizes, snrs, strict=True))
 

@@ -39,8 +39,13 @@ class Layout:
                 self._codes.append(code)
             order *= 4
 
+    @property
+    def fewest_symbols(self) -> int:
+        """Of one token, on the densest constellation."""
+        return self._codes[-1].symbols_per_token
+
     def capacity(self, uses: int) -> int:
-        return uses // self._codes[-1].symbols_per_token
+        return uses // self.fewest_symbols
 
     def slots(self, count: int, uses: int) -> list[Slot]:
         rung = next(n for n, code in enumerate(self._codes) if count * code.symbols_per_token <= uses)
@@ -53,9 +58,9 @@ class Layout:
         return slots
 
     @staticmethod
-    def share(slots: list[Slot], uses: int) -> PowerShare:
+    def share(slots: list[Slot], energy: int) -> PowerShare:
         """Of symbols that `weights` has scaled to one unit of energy a token."""
-        return PowerShare(uses, len(slots), trimmed=slots[-1].code.modem.order > 4)
+        return PowerShare(energy, len(slots), trimmed=slots[-1].code.modem.order > 4)
 
     @staticmethod
     def weights(slots: list[Slot], device: torch.device) -> Tensor:

@@ -8,7 +8,7 @@ import transformers
 from pydantic import Field
 from torch import Tensor
 
-from tokenlink.channels.draws import ChannelState
+from tokenlink.channels.state import ChannelState
 from tokenlink.link import Link
 from tokenlink.networks import hub
 from tokenlink.phy.bits import from_bits, to_bits
@@ -52,6 +52,7 @@ class Autoregressive(Scheme):
         else:
             self._prior, self._weights = link.models.shared(("ar", self._checkpoint), self._load_trained)
         self._layout = Layout(self._prior.vocabulary.size, link.code.modem)
+        link.require_symbols(self._layout.fewest_symbols, "ar")
 
     def _load_trained(self) -> tuple[CausalPrior, str]:
         """The prior, and what its weights say of themselves."""
@@ -66,27 +67,31 @@ class Autoregressive(Scheme):
     def provenance(self) -> dict[str, str]:
         return {"weights": self._weights}
 
-    def _count_bits(self, uses: int) -> int:
-        return 0 if self._checkpoint else self._layout.capacity(uses).bit_length()
+    def _room(self, length: int) -> int:
+        """The symbols to lay a packet out in. It takes further streams only where plain tokens would need them."""
+        plain = length * self.link.code.symbols_per_token
+        return min(self.link.most_symbols(length), max(self.link.channel_uses(length), plain))
+
+    def _count_bits(self, length: int) -> int:
+        return 0 if self._checkpoint else self._layout.capacity(self._room(length)).bit_length()
 
     def transmit(self, packet: Packet, channel: ChannelState | None) -> Transmission:
-        uses, device = self.link.channel_uses(len(packet.ids)), self.link.device
-        ids = (
-            packet.ids
-            if self._checkpoint
-            else self._prior.vocabulary.encode(packet.text)[: self._layout.capacity(uses)]
-        )
-        count = to_bits(torch.tensor(len(ids), device=device), self._count_bits(uses))
+        length, device = len(packet.ids), self.link.device
+        ids: Sequence[int] = packet.ids
+        if not self._checkpoint:
+            ids = self._prior.vocabulary.encode(packet.text)[: self._layout.capacity(self._room(length))]
+        count = to_bits(torch.tensor(len(ids), device=device), self._count_bits(length))
         if not ids:
             return Transmission(torch.zeros(0, dtype=torch.complex64), count)
-        slots = self._layout.slots(len(ids), uses)
+        slots = self._layout.slots(len(ids), self._room(length))
         symbols = torch.cat([slot.code.modulate(token) for slot, token in zip(slots, torch.tensor(ids), strict=True)])
-        symbols, trim = Layout.share(slots, uses).scale(symbols * Layout.weights(slots, device))
+        share = Layout.share(slots, self.link.channel_uses(length))
+        symbols, trim = share.scale(symbols * Layout.weights(slots, device))
         return Transmission(symbols, torch.cat([count, trim]))
 
     def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
         counts = [
-            o.length if self._checkpoint else int(from_bits(o.side[: self._count_bits(len(o.y))])) for o in observations
+            o.length if self._checkpoint else int(from_bits(o.side[: self._count_bits(o.length)])) for o in observations
         ]
         heard = [number for number, count in enumerate(counts) if count]
         step = max(1, int(self.link.models.batch_tokens * _SEQUENCES_PER_BATCH_TOKEN) // self._width)
@@ -98,16 +103,17 @@ class Autoregressive(Scheme):
         return receptions
 
     def _receive(self, observations: list[Observation], counts: list[int]) -> list[Reception]:
-        slots = [self._layout.slots(count, len(o.y)) for o, count in zip(observations, counts, strict=True)]
-        gains = []
-        for o, own in zip(observations, slots, strict=True):
-            weights = Layout.weights(own, o.y.device) * Layout.share(own, len(o.y)).amplitude(o.side)
-            gains.append(o.channel.gain[: len(weights)] * weights)
+        slots = [self._layout.slots(count, self._room(o.length)) for o, count in zip(observations, counts, strict=True)]
+        heard = []
+        for observation, own in zip(observations, slots, strict=True):
+            share = Layout.share(own, self.link.channel_uses(observation.length))
+            amplitudes = Layout.weights(own, observation.y.device) * share.amplitude(observation.side)
+            heard.append(observation.scaled(amplitudes, len(amplitudes)))
 
         def likelihood(number: int, position: int) -> Tensor:
-            slot, o = slots[number][position], observations[number]
-            y, gain = o.y[None, slot.uses], gains[number][None, slot.uses]
-            return slot.code.log_likelihood(y, gain, o.channel.noise_var)[0]
+            slot, (y, gain) = slots[number][position], heard[number]
+            noise_var = observations[number].channel.noise_var
+            return slot.code.log_likelihood(y[None, slot.uses], gain[None, slot.uses], noise_var)[0]
 
         found = beam_search(self._prior, counts, likelihood, self._width, self.link.device)
         if self._checkpoint:

@@ -1,32 +1,18 @@
-"""Rayleigh block fading and AWGN, with draws that depend on the seed and the packet's index alone."""
+"""The paper's channels written out plainly, which the general ones match bit for bit, and the strata of the fade."""
 
 import cmath
 import hashlib
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from tokenlink.channels.state import ChannelState
+
 _DIGITS = 32
-
-
-@dataclass(frozen=True)
-class ChannelState:
-    """The complex `gain` of each channel use and the noise variance σ² of one use.
-
-    A packet may spend one unit of energy a use, so the mean SNR is 1/σ².
-    """
-
-    gain: Tensor
-    noise_var: float
-
-    @cached_property
-    def snr(self) -> float:
-        """Instantaneous, linear Es/N0 of a unit-energy symbol."""
-        return float(self.gain.abs().square().mean()) / self.noise_var
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """One trial's way across the channel."""
 
-from tokenlink.channels.draws import ChannelState, draw_channel
+from tokenlink.channels.model import open_channel
+from tokenlink.channels.passage import Passage
+from tokenlink.channels.state import ChannelState
 from tokenlink.link import Link
 from tokenlink.schemes.signals import Observation, Transmission, Trial
 
@@ -14,21 +16,25 @@ class Crossing:
     """
 
     def __init__(self, trial: Trial, link: Link) -> None:
-        self._trial = trial
+        channel = link.channel if trial.channel == link.channel.spelled else open_channel(trial.channel)
+        self._length = len(trial.packet.ids)
         self._device = link.device
-        self.most_symbols = link.channel_uses(len(trial.packet.ids))
-        self.most_energy = self.most_symbols
-        self._draw = draw_channel(trial.channel, trial.seed, trial.packet.index, self.most_symbols)
+        uses = link.channel_uses(self._length)
+        self.most_symbols = channel.streams * uses
+        self.most_energy = uses
+        self._passage = Passage(channel, trial.seed, trial.packet.index, uses, trial.snr_db)
+        self._fed_back = False
 
     @property
     def instant_snr_db(self) -> float:
-        return self._draw.instant_snr_db(self._trial.snr_db)
+        return self._passage.instant_snr_db
 
     def transmitter_state(self) -> ChannelState:
         """A copy, so that nothing that the transmitter does to it reaches the channel or the receiver."""
-        return self._draw.state(self._trial.snr_db, self._device)
+        self._fed_back = True
+        return self._passage.transmitter_state(self._device)
 
     def deliver(self, sent: Transmission) -> Observation:
-        state = self._draw.state(self._trial.snr_db, self._device)
-        y = self._draw.apply(sent.symbols.to(self._device), state)
-        return Observation(y, state, len(self._trial.packet.ids), sent.side.to(self._device, copy=True))
+        y, state = self._passage.receive(sent.symbols.to(self._device))
+        fed_back = self._passage.transmitter_state(self._device) if self._fed_back else None
+        return Observation(y, state, self._length, sent.side.to(self._device, copy=True), fed_back)

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from tokenlink.channels.draws import ChannelState
+from tokenlink.channels.state import ChannelState
 from tokenlink.link import Link
 from tokenlink.phy.power import PowerShare
 from tokenlink.phy.tokens import Evidence
@@ -11,21 +11,26 @@ from tokenlink.schemes.signals import Observation
 
 
 class InPlace:
-    """The paper's frame. Token i has channel uses i·K to (i+1)·K, and the sent ones share the whole energy.
+    """The paper's frame. Token i has symbols i·K to (i+1)·K, and the sent ones share the whole energy.
 
     With `tells_mask`, the receiver learns the masked positions for free, as T bits of side information.
     """
 
     def __init__(self, link: Link, tells_mask: bool) -> None:
-        self.link, self.code, self._tells_mask = link, link.code, tells_mask
+        link.require_symbols(link.code.symbols_per_token, "a scheme that sends plain tokens")
+        self.link = link
+        self.code = link.code
+        self._tells_mask = tells_mask
 
     def allowed(self, count: int, length: int, channel: ChannelState | None) -> int:
         """How many tokens to mask where the stopping rule asks for `count`."""
         return count
 
     def token_snr(self, length: int, channel: ChannelState) -> float:
-        """The instantaneous SNR that the stopping rule should reckon with."""
-        return channel.snr
+        """The SNR that the stopping rule should reckon with: its mean over the symbols of an unmasked packet."""
+        count = length * self.code.symbols_per_token
+        gain = channel.for_symbols(count).gain[:count]
+        return ChannelState(gain, channel.noise_var).snr * (self.link.channel_uses(length) / count)
 
     def share(self, budget: float, sent: int) -> PowerShare:
         return PowerShare(budget, sent * self.code.symbols_per_token, trimmed=self.code.modem.order > 4)
@@ -37,8 +42,8 @@ class InPlace:
         return symbols, torch.cat([masked, trim]) if self._tells_mask else trim
 
     def unpack(self, observation: Observation) -> Evidence:
-        length, side, channel = observation.length, observation.side, observation.channel
+        length, side, width = observation.length, observation.side, self.code.symbols_per_token
         masked = side[:length] if self._tells_mask else torch.zeros(length, dtype=torch.bool, device=side.device)
-        amplitude = self.share(len(observation.y), int((~masked).sum())).amplitude(side)
-        gain = channel.gain.view(length, -1) * (amplitude * ~masked[:, None])
-        return Evidence(observation.y.view(length, -1), gain, channel.noise_var, masked, self.code)
+        amplitude = self.share(self.link.channel_uses(length), int((~masked).sum())).amplitude(side)
+        y, gain = observation.scaled((amplitude * ~masked).repeat_interleave(width), length * width)
+        return Evidence(y.view(length, -1), gain.view(length, -1), observation.channel.noise_var, masked, self.code)

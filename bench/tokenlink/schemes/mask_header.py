@@ -1,13 +1,16 @@
 """The frame in which the mask is really sent."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from tokenlink.channels.draws import ChannelState
+from tokenlink.channels.state import ChannelState, Forecast
 from tokenlink.link import Link
+from tokenlink.phy.information import effective_snr_db
 from tokenlink.phy.ldpc import MIN_INFO_BITS, LdpcCode
 from tokenlink.phy.qam import Modem
 from tokenlink.phy.rates import required_snr
@@ -17,8 +20,11 @@ from tokenlink.schemes.signals import Observation
 
 _RATES = (0.8, 0.5, 1 / 3, 0.2)
 _DEVIATIONS = 2.5  # about 1% of headers are lost
-_FAIR_SHARE, _MOST_ENERGY = 0.1, 0.5
-_GOOD_ENOUGH = 0.5
+_FAIR_SHARE = 0.1  # of the packet's energy; a header that needs more takes a lower rate
+_MOST_ENERGY = 0.5  # however deep the fade, the tokens keep the rest
+_GOOD_ENOUGH = 0.5  # an unmasked packet that arrives whole this often is sent as it is
+_UNLUCKY = 0.05  # where the channel is uncertain, the header is made for this quantile of its outcomes
+_ENERGY_STEPS_DB = np.arange(-30, 0.1, 0.5)  # the energies tried on an uneven channel, below the most
 
 
 @dataclass(frozen=True)
@@ -32,10 +38,21 @@ class _Header:
         return self.code.n // 2
 
 
+def _energy_to_reach(snr: float, forecast: Forecast, most: float) -> float:
+    """The least energy, up to `most`, that gives the forecast's 4-QAM symbols an effective SNR of `snr`."""
+    energies = most * 10 ** (_ENERGY_STEPS_DB / 10)
+
+    def suffices(total: float) -> bool:
+        reached_db = effective_snr_db(4, forecast.sinr(total / forecast.believed.shape[1], 4))
+        return bool(np.quantile(reached_db, _UNLUCKY) >= 10 * math.log10(snr))
+
+    return float(energies[bisect_left(energies[:-1], True, key=suffices)])
+
+
 class WithHeader(InPlace):
     """The mask, a bit a position, goes first, LDPC-coded on 4-QAM; the sent tokens follow it without gaps.
 
-    The header's code and energy follow from the channel state, which both ends know. It takes the channel uses of
+    The header's code and energy follow from the channel state that was fed back. It takes the channel uses of
     masked tokens, so that many are masked at least. Where an unmasked packet would more likely than not arrive
     whole, or is too short for a header, nothing is masked. A lost header puts tokens in the wrong places.
     """
@@ -46,7 +63,9 @@ class WithHeader(InPlace):
 
     def _header(self, length: int, channel: ChannelState | None) -> _Header | None:
         assert channel is not None
-        snr, budget, k = channel.snr, self.link.channel_uses(length), max(length, MIN_INFO_BITS)
+        snr, budget, k = super().token_snr(length, channel), self.link.channel_uses(length), max(length, MIN_INFO_BITS)
+        channel = channel.for_symbols(length * self.code.symbols_per_token)
+        forecast = None if channel.is_flat_and_certain else channel.forecast()
         if self.code.log_prob_all_correct(torch.tensor(length), snr, length) > math.log(_GOOD_ENOUGH):
             return None
         header = None
@@ -55,7 +74,11 @@ class WithHeader(InPlace):
             tokens = math.ceil(uses / self.code.symbols_per_token)
             if tokens >= length:
                 break
-            needed = uses * required_snr(4, k, 2 * uses, _DEVIATIONS) / snr
+            threshold = required_snr(4, k, 2 * uses, _DEVIATIONS)
+            if forecast is None:
+                needed = uses * threshold / channel.snr
+            else:
+                needed = _energy_to_reach(threshold, forecast.at(np.arange(uses)), _MOST_ENERGY * budget)
             header = _Header(LdpcCode(k, 2 * uses), tokens, min(needed, _MOST_ENERGY * budget))
             if needed <= _FAIR_SHARE * budget:
                 break
@@ -67,7 +90,8 @@ class WithHeader(InPlace):
 
     def token_snr(self, length: int, channel: ChannelState) -> float:
         header = self._header(length, channel)
-        return channel.snr * (1 - (header.energy if header else 0) / self.link.channel_uses(length))
+        left = 1 - (header.energy if header else 0) / self.link.channel_uses(length)
+        return super().token_snr(length, channel) * left
 
     def pack(self, ids: Tensor, masked: Tensor, channel: ChannelState | None) -> tuple[Tensor, Tensor]:
         if (header := self._header(len(ids), channel)) is None:
@@ -76,20 +100,23 @@ class WithHeader(InPlace):
         front = self._modem.modulate(bits) * math.sqrt(header.energy / header.uses)
         share = self.share(self.link.channel_uses(len(ids)) - header.energy, int((~masked).sum()))
         tokens, trim = share.scale(self.code.modulate(ids[~masked]).flatten())
-        return torch.cat([front, tokens]), trim
+        # Padded, so that the receiver listens to the same streams whatever the number masked.
+        silence = len(ids) * self.code.symbols_per_token - len(front) - len(tokens)
+        return torch.cat([front, tokens, front.new_zeros(silence)]), trim
 
     def unpack(self, observation: Observation) -> Evidence:
-        y, channel, length = observation.y, observation.channel, observation.length
-        if (header := self._header(length, channel)) is None:
+        length, noise_var = observation.length, observation.channel.noise_var
+        if (header := self._header(length, observation.agreed)) is None:
             return super().unpack(observation)
         uses, width = header.uses, self.code.symbols_per_token
-        front = self._modem.llr(y[:uses], channel.gain[:uses] * math.sqrt(header.energy / uses), channel.noise_var)
+        front = self._modem.llr(*observation.scaled(math.sqrt(header.energy / uses), uses), noise_var)
         belief = header.code.decode(front)[:length]
         # Whatever was decoded, the number masked lies between these two.
         count = min(max(int((belief > 0).sum()), header.tokens), length - 1)
         masked = torch.zeros_like(belief, dtype=torch.bool).index_fill_(0, belief.topk(count).indices, True)
-        amplitude = self.share(len(y) - header.energy, length - count).amplitude(observation.side)
-        body = slice(uses, uses + (length - count) * width)
-        placed, gain = y.new_zeros(2, length, width)
-        placed[~masked], gain[~masked] = y[body].view(-1, width), channel.gain[body].view(-1, width) * amplitude
-        return Evidence(placed, gain, channel.noise_var, masked, self.code)
+        share = self.share(self.link.channel_uses(length) - header.energy, length - count)
+        body_y, body_gain = observation.scaled(share.amplitude(observation.side), uses + (length - count) * width)
+        y, gain = body_y.new_zeros(2, length, width)
+        y[~masked] = body_y[uses:].view(-1, width)
+        gain[~masked] = body_gain[uses:].view(-1, width)
+        return Evidence(y, gain, noise_var, masked, self.code)

@@ -7,13 +7,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from tokenlink.channels.draws import ChannelState
+from tokenlink.channels.state import ChannelState
 from tokenlink_data.packets import Packet
 
 
 @dataclass(frozen=True)
 class Transmission:
-    """`symbols`: complex [n], for the packet's first n channel uses.
+    """`symbols`: complex [n], for the packet's first n channel uses, and after its last use for the next stream's.
 
     `side`: booleans that reach the receiver for free, and are counted and shown.
     `left_out` (positions that were not sent) and `lm_passes` go to the results alone, never to the receiver.
@@ -27,12 +27,33 @@ class Transmission:
 
 @dataclass(frozen=True)
 class Observation:
-    """All that a receiver gets: `y` for every channel use of a packet of `length` tokens, the state, the side bits."""
+    """All that a receiver gets: `y` for every channel use of a packet of `length` tokens, the state, the side bits.
+
+    With several streams, `y` and `channel` cover those that were sent on. `fed_back` is the state that the transmitter
+    was given, if it was given one: whatever both ends must agree on comes from there.
+    """
 
     y: Tensor
     channel: ChannelState
     length: int
     side: Tensor
+    fed_back: ChannelState | None = None
+
+    @property
+    def agreed(self) -> ChannelState:
+        """The state that both ends hold."""
+        return self.channel if self.fed_back is None else self.fed_back
+
+    def scaled(
+        self, amplitude: Tensor | float, count: int, energy: Tensor | float | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """`y` and the gain of the first `count` symbols, if they were multiplied by `amplitude` and then sent.
+
+        The gain includes the amplitude. An estimate's error hurts a strong symbol more, so both are rescaled to keep
+        the noise variance at σ². `energy` is what each was sent with on average; by default, the amplitude's square.
+        """
+        gain = self.channel.gain[:count] * amplitude
+        return self.channel.whiten(self.y[:count], gain, amplitude**2 if energy is None else energy)
 
 
 @dataclass(frozen=True)
@@ -51,7 +72,7 @@ class Reception:
 
 @dataclass(frozen=True)
 class Trial:
-    """One packet at one mean SNR. Its fading and noise follow from `channel` (the kind), `seed` and its index."""
+    """One packet at one mean SNR. Its fading and noise follow from the `channel`, the `seed` and its index."""
 
     packet: Packet
     snr_db: float

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import torch
 
+from tokenlink.channels.model import open_channel
 from tokenlink.config.run import RunConfig
 from tokenlink.link import Link
 from tokenlink.networks import hub
@@ -44,7 +45,8 @@ def open_link(config: RunConfig, vocabulary: Vocabulary, corpus: CorpusDataModul
     precision = resolve_precision("fp32" if config.exact else config.precision, config.model, device)
     batch_tokens = config.batch_tokens or (1024 if device.type == "cpu" else 32768)
     models = Models(hub.canonical(config.model), vocabulary, precision, device, batch_tokens, counted)
-    return Link(TokenCode(vocabulary.size, Modem(config.qam, device)), models, config.seed, config.exact)
+    code = TokenCode(vocabulary.size, Modem(config.qam, device))
+    return Link(code, models, config.seed, config.exact, config.uses_per_token, open_channel(config.channel))
 
 
 def batch_size(config: RunConfig, link: Link) -> int:

@@ -1,5 +1,6 @@
 """The terms of the stopping rule for one packet, at every step."""
 
+import math
 from typing import Any
 
 import torch
@@ -7,7 +8,16 @@ import torch
 from tokenlink.link import Link
 from tokenlink.masking.entropy import SequentialMasking
 from tokenlink.masking.stopping import ChannelRule, log_mask_and_send, running_mean
+from tokenlink.schemes.crossing import Crossing
+from tokenlink.schemes.framing import InPlace
+from tokenlink.schemes.signals import Trial
 from tokenlink_data.packets import Packet
+
+
+def first_snr_db(link: Link, packet: Packet, snr_db: float) -> float:
+    """The SNR that the stopping rule reads when `packet` is sent at the mean SNR `snr_db`."""
+    known = Crossing(Trial(packet, snr_db, link.channel.spelled, link.seed), link).transmitter_state()
+    return 10 * math.log10(max(InPlace(link, tells_mask=True).token_snr(len(packet.ids), known), 1e-30))
 
 
 def stopping_trace(link: Link, packet: Packet, instant_snr_db: float) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The constellation and the code for a channel. Both ends know its state, so both make the same plan."""
+"""The constellation and the code for a channel. Both ends hold the state that was fed back, so both make one plan."""
 
 import math
 from bisect import bisect_left
@@ -7,50 +7,55 @@ from dataclasses import dataclass
 import numpy as np
 
 from tokenlink.phy.rates import rate_range, required_snr
+from tokenlink.schemes.adaptive.block import Block
 
-SMALLEST_BLOCK = 16
-FEWEST_USES = 32
-_SHORT_BLOCK, _SHORT_BLOCK_RATE = 200, 0.8  # above this rate, a short block's punctured bits are beyond recovery
+ORDERS = (4, 16, 64)
+SMALLEST_BLOCK = 16  # bits: a CRC and about one keyword
+FEWEST_USES = 32  # with fewer, a CRC would take too much of a block
+_SHORT_BLOCK = 200  # bits
+_SHORT_BLOCK_RATE = 0.8  # above this rate, a short block's punctured bits are beyond recovery
 
 # The margin, in deviations of the decoding threshold, by information bits a token. A scarce bit is worth a risk of
 # losing the block. Once most packets fit whole (5 to 7 bits a token), more bits are worth almost none.
-_BITS_A_TOKEN, _DEVIATIONS = (0.25, 3.0, 5.5, 9.5), (1.5, 2.3, 2.5, 4.5)
+_BITS_A_TOKEN = (0.25, 3.0, 5.5, 9.5)
+_DEVIATIONS = (1.5, 2.3, 2.5, 4.5)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`k` information bits in `symbols` symbols of `order`-QAM, which share the packet's whole energy."""
+    """A `block`, the `places` of its symbols among the packet's, and the `energy` of each, which sums to the budget."""
 
-    order: int
-    k: int
-    symbols: int
-
-    @property
-    def n(self) -> int:
-        return self.symbols * (self.order.bit_length() - 1)
+    block: Block
+    places: np.ndarray
+    energy: np.ndarray
 
 
-def _spread_out(order: int, k: int, uses: int) -> Plan:
+def highest_rate(order: int, k: float) -> float:
+    return _SHORT_BLOCK_RATE if k < _SHORT_BLOCK else rate_range(order)[1]
+
+
+def spread_out(order: int, k: int, uses: int) -> Block:
     """The lowest rate on offer. Below it, fewer and stronger symbols do what repetition would."""
-    return Plan(order, k, min(uses, math.floor(k / rate_range(order)[0] / (order.bit_length() - 1))))
+    symbols = min(uses, math.floor(k / rate_range(order)[0] / (order.bit_length() - 1)))
+    return Block(order, k, symbols, interleaved=False)
 
 
-def make_plan(snr: float, length: int, uses: int, most_bits: int) -> Plan:
+def flat_plan(snr: float, length: int, uses: int, most_bits: int) -> Plan:
     """The most bits, up to `most_bits`, that `uses` channel uses carry at linear `snr`, on the smallest constellation.
 
     In a fade too deep for any block, the smallest is tried all the same.
     """
 
-    def fails(plan: Plan) -> bool:
-        if plan.k > plan.n * (_SHORT_BLOCK_RATE if plan.k < _SHORT_BLOCK else rate_range(plan.order)[1]):
+    def fails(block: Block) -> bool:
+        if block.k > block.n * highest_rate(block.order, block.k):
             return True
-        deviations = float(np.interp(plan.k / length, _BITS_A_TOKEN, _DEVIATIONS))
-        return required_snr(plan.order, plan.k, plan.n, deviations) > snr * uses / plan.symbols
+        deviations = float(np.interp(block.k / length, _BITS_A_TOKEN, _DEVIATIONS))
+        return required_snr(block.order, block.k, block.n, deviations) > snr * uses / block.symbols
 
-    def largest(order: int) -> Plan:
+    def largest(order: int) -> Block:
         sizes = range(SMALLEST_BLOCK + 1, most_bits + 1)
-        return _spread_out(
-            order, SMALLEST_BLOCK + bisect_left(sizes, True, key=lambda k: fails(_spread_out(order, k, uses))), uses
-        )
+        k = SMALLEST_BLOCK + bisect_left(sizes, True, key=lambda k: fails(spread_out(order, k, uses)))
+        return spread_out(order, k, uses)
 
-    return max(map(largest, (4, 16, 64)), key=lambda plan: plan.k)
+    block = max(map(largest, ORDERS), key=lambda block: block.k)
+    return Plan(block, np.arange(block.symbols), np.full(block.symbols, uses / block.symbols))

@@ -3,26 +3,23 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from tokenlink.channels.draws import ChannelState
+from tokenlink.channels.state import ChannelState
 from tokenlink.link import Link
-from tokenlink.phy.ldpc import LdpcCode, crc_holds, crc_length, with_crc
-from tokenlink.phy.power import energy
-from tokenlink.phy.qam import Modem
-from tokenlink.priors.respelled import RespelledPrior
-from tokenlink.schemes.adaptive.plan import FEWEST_USES, Plan, make_plan
-from tokenlink.schemes.adaptive.source import MOST_OVERHEAD_BITS, Message, SourceCoder
+from tokenlink.phy.ldpc import crc_length
+from tokenlink.phy.power import PowerShare, energy
+from tokenlink.schemes.adaptive.loading import loaded_plan
+from tokenlink.schemes.adaptive.plan import FEWEST_USES, Plan, flat_plan
+from tokenlink.schemes.adaptive.source import MOST_OVERHEAD_BITS, Message, load_source_coder
 from tokenlink.schemes.base import Scheme
-from tokenlink.schemes.framing import InPlace
 from tokenlink.schemes.signals import Observation, Reception, Transmission
-from tokenlink_data.errors import InputError
 from tokenlink_data.packets import Packet
 
-_PATIENT_ITERATIONS = 200
-_SAFE_UNCODED = math.log(0.9999)
-_DECODERS_PER_BATCH_TOKEN = 1 / 64
+_SAFE_UNCODED = 0.9999  # a packet that arrives whole this often without a code is sent without one
+_DECODERS_PER_BATCH_TOKEN = 1 / 64  # a decoder's float64 cache weighs about as much as 64 tokens in a masked pass
 
 
 class Adaptive(Scheme):
@@ -36,6 +33,7 @@ class Adaptive(Scheme):
     """
 
     transmitter_knows_channel = True
+    poolable = True
     needs = ("causal model", "token counts")
     poolable = True
 
@@ -45,64 +43,87 @@ class Adaptive(Scheme):
 
     def prepare(self, link: Link) -> None:
         super().prepare(link)
-        self._source = link.models.shared(("source coder", self._causal_model), self._load)
-        self._modems = {order: Modem(order, link.device) for order in (4, 16, 64)}
-        self._plain = InPlace(link, tells_mask=False)
-
-    def _load(self) -> SourceCoder:
-        link, bigram = self.link, self.link.models.bigram
-        model, own = link.models.load_causal(self._causal_model)
-        if model.config.model_type != "gpt2":
-            raise InputError(
-                f"adaptive needs a model of GPT-2's architecture, which {self._causal_model} is not; use gpt2"
-            )
-        prior = RespelledPrior(model, own, link.vocabulary, bigram.frequency if bigram else None, link.device)
-        return SourceCoder(prior, bigram, link.vocabulary.pieces)
+        self._source = load_source_coder(link, self._causal_model)
 
     def provenance(self) -> dict[str, str]:
         return {"counts": self.link.models.unigram.source if self.link.models.bigram else "none"}
 
     def _plan(self, length: int, channel: ChannelState | None) -> Plan | None:
+        """None where the tokens go plain."""
         assert channel is not None
-        if (uses := self.link.channel_uses(length)) < FEWEST_USES:
+        if self.link.most_symbols(length) < FEWEST_USES or self._arrives_plain(length, channel) > _SAFE_UNCODED:
             return None
-        if self.link.code.log_prob_all_correct(torch.tensor(length), channel.snr, length) > _SAFE_UNCODED:
-            return None
+        uses = self.link.channel_uses(length)
         raw_bits = length * self.link.code.bits_per_token + MOST_OVERHEAD_BITS
-        return make_plan(channel.snr, length, uses, raw_bits + crc_length(2 * raw_bits))
+        most_bits = raw_bits + crc_length(2 * raw_bits)
+        if channel.is_flat_and_certain:
+            return flat_plan(channel.snr, length, uses, most_bits)
+        return loaded_plan(channel, length, uses, most_bits)
+
+    def _arrives_plain(self, length: int, channel: ChannelState) -> float:
+        """The chance that the packet arrives whole without a code."""
+        code, count = self.link.code, length * self.link.code.symbols_per_token
+        if count > self.link.most_symbols(length):
+            return 0.0
+        forecast = channel.for_symbols(count).forecast().at(np.arange(count))
+        snr = torch.from_numpy(forecast.sinr(self.link.channel_uses(length) / count, code.modem.order))
+        log_bit_right = torch.log1p(-code.modem.bit_error_rate(snr)).mean(dim=1)
+        return float((length * code.bits_per_token * log_bit_right).exp().mean())
 
     def transmit_batch(self, packets: Sequence[Packet], channels: Sequence[ChannelState | None]) -> list[Transmission]:
         plans = [self._plan(len(packet.ids), channel) for packet, channel in zip(packets, channels, strict=True)]
         budgets: dict[tuple[int, ...], list[int]] = {}
         for packet, plan in zip(packets, plans, strict=True):
             if plan:
-                budgets.setdefault(packet.ids, []).append(plan.k - crc_length(plan.k))
+                budgets.setdefault(packet.ids, []).append(plan.block.message_bits)
         messages = {ids: iter(self._source.encode(ids, sizes)) for ids, sizes in budgets.items()}
         return [
             self._modulate(next(messages[packet.ids]), plan, len(packet.ids)) if plan else self._send_plain(packet)
             for packet, plan in zip(packets, plans, strict=True)
         ]
 
+    def _plain_layout(self, length: int) -> tuple[int, PowerShare]:
+        """How many of a packet's first tokens fit without a code, and how they share its energy."""
+        code = self.link.code
+        kept = min(length, self.link.most_symbols(length) // code.symbols_per_token)
+        return kept, PowerShare(self.link.channel_uses(length), kept * code.symbols_per_token, code.modem.order > 4)
+
     def _send_plain(self, packet: Packet) -> Transmission:
-        ids = torch.tensor(packet.ids, device=self.link.device)
-        return Transmission(*self._plain.pack(ids, torch.zeros_like(ids, dtype=torch.bool), None), left_out=[])
+        kept, share = self._plain_layout(len(packet.ids))
+        symbols = self.link.code.modulate(torch.tensor(packet.ids, device=self.link.device)[:kept]).flatten()
+        left_out = list(range(kept, len(packet.ids)))
+        return Transmission(*share.scale(symbols), left_out) if kept else Transmission(symbols, left_out=left_out)
+
+    def _read_plain(self, observation: Observation) -> list[int]:
+        kept, share = self._plain_layout(observation.length)
+        if not kept:
+            return []
+        code = self.link.code
+        y, gain = observation.scaled(share.amplitude(observation.side), kept * code.symbols_per_token)
+        return code.most_likely(y.view(kept, -1), gain.view(kept, -1), observation.channel.noise_var).tolist()
+
+    def _amplitudes(self, plan: Plan) -> tuple[Tensor, Tensor]:
+        """The plan's places, and the amplitude of each of the packet's symbols up to the last of them."""
+        amplitudes = np.zeros(plan.places.max() + 1, dtype=np.float32)
+        amplitudes[plan.places] = np.sqrt(plan.energy)
+        return torch.from_numpy(plan.places).to(self.link.device), torch.from_numpy(amplitudes).to(self.link.device)
 
     def _modulate(self, message: Message, plan: Plan, length: int) -> Transmission:
-        block = with_crc(torch.tensor(message.bits, dtype=torch.bool, device=self.link.device), plan.k)
-        symbols = self._modems[plan.order].modulate(LdpcCode(plan.k, plan.n).encode(block))
-        # Scrambled bits stray so little from the mean energy that the receiver need not be told of this scaling.
-        symbols = symbols * math.sqrt(self.link.channel_uses(length) / energy(symbols))
-        return Transmission(
-            symbols, left_out=sorted(set(range(length)) - set(message.positions)), lm_passes=message.passes
-        )
+        places, amplitudes = self._amplitudes(plan)
+        symbols = torch.zeros_like(amplitudes, dtype=torch.complex64)
+        symbols[places] = plan.block.modulate(message.bits, self.link.device) * amplitudes[places]
+        symbols *= math.sqrt(self.link.channel_uses(length) / energy(symbols))
+        left_out = sorted(set(range(length)) - set(message.positions))
+        return Transmission(symbols, left_out=left_out, lm_passes=message.passes)
+
+    def _demodulate(self, observation: Observation, plan: Plan) -> list[int]:
+        places, amplitudes = self._amplitudes(plan)
+        y, gain = observation.scaled(amplitudes, len(amplitudes))
+        return plan.block.trusted_bits(y[places], gain[places], observation.channel.noise_var)
 
     def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
-        plans = [self._plan(o.length, o.channel) for o in observations]
-        messages = [
-            (self._trusted_bits(o, plan).tolist(), o.length)
-            for o, plan in zip(observations, plans, strict=True)
-            if plan
-        ]
+        plans = [self._plan(o.length, o.agreed) for o in observations]
+        messages = [(self._demodulate(o, plan), o.length) for o, plan in zip(observations, plans, strict=True) if plan]
         step = max(1, int(self.link.models.batch_tokens * _DECODERS_PER_BATCH_TOKEN))
         decoded = (
             found
@@ -111,22 +132,6 @@ class Adaptive(Scheme):
         )
         receptions = []
         for observation, plan in zip(observations, plans, strict=True):
-            ids, passes = next(decoded) if plan else (self._plain.unpack(observation).most_likely().tolist(), 0)
+            ids, passes = next(decoded) if plan else (self._read_plain(observation), 0)
             receptions.append(Reception(ids, lm_passes=passes))
         return receptions
-
-    def _trusted_bits(self, observation: Observation, plan: Plan) -> Tensor:
-        """The whole message if its CRC holds, and else its start, for as long as that is more likely right than not.
-
-        After one wrong bit an arithmetic decoder writes fluent text that was never sent, which is worse than silence.
-        """
-        channel, code = observation.channel, LdpcCode(plan.k, plan.n)
-        gain = channel.gain[: plan.symbols] * math.sqrt(len(observation.y) / plan.symbols)
-        llr = self._modems[plan.order].llr(observation.y[: plan.symbols], gain, channel.noise_var)
-        belief = code.decode(llr)
-        if not crc_holds(belief > 0):
-            belief = code.decode(llr, _PATIENT_ITERATIONS)
-        message = belief[: -crc_length(plan.k)]
-        if crc_holds(belief > 0):
-            return message > 0
-        return (message > 0)[torch.sigmoid(message.abs()).cumprod(dim=0) > 0.5]

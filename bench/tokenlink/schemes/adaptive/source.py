@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tokenlink.link import Link
 from tokenlink.priors.bigram import Bigram
 from tokenlink.priors.respelled import Reader, RespelledPrior
 from tokenlink.schemes.adaptive.arithmetic import Cell, Decoder, cell, cumulative, encode
 from tokenlink.schemes.adaptive.selection import Selector
+from tokenlink_data.errors import InputError
 
 # A message is one of these modes, then tokens, then END unless the bits or the packet's length run out first.
 _TEXT, _KEYWORDS, _RAW = range(3)
@@ -121,3 +123,19 @@ class SourceCoder:
         while len(ids) < length and self._next(decoder, _TEXT, ids, (yield ids[-1] if ids else None)):
             pass
         return ids
+
+
+def load_source_coder(link: Link, causal_model: str) -> SourceCoder:
+    """The coder on `causal_model` and the link's counts. Schemes that ask for the same one share it."""
+
+    def load() -> SourceCoder:
+        bigram = link.models.bigram
+        model, own = link.models.load_causal(causal_model)
+        if model.config.model_type != "gpt2":
+            raise InputError(
+                f"the source coder needs a model of GPT-2's architecture, which {causal_model} is not; use gpt2"
+            )
+        prior = RespelledPrior(model, own, link.vocabulary, bigram.frequency if bigram else None, link.device)
+        return SourceCoder(prior, bigram, link.vocabulary.pieces)
+
+    return link.models.shared(("source coder", causal_model), load)

@@ -1,0 +1,176 @@
+"""A channel by name, opened with its options."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from importlib.metadata import entry_points
+from typing import Any
+
+import numpy as np
+
+from tokenlink import options
+from tokenlink.channels.antennas import Antennas
+from tokenlink.channels.base import Channel, Grid, checked
+from tokenlink.channels.laws import power_law
+from tokenlink.channels.setting import PLAIN
+from tokenlink.config.channel import parse_channel
+from tokenlink_data.errors import InputError
+
+GROUP = "tokenlink.channels"
+
+_OUTCOMES = 256  # in a forecast: enough to place a risk of a few per cent
+_FORECAST_KEY = 2**32  # no run's seed
+
+
+def packet_uses(packet_length: int, uses_per_token: float) -> int:
+    """T·N, rounded up."""
+    return max(1, math.ceil(round(packet_length * uses_per_token, 6)))
+
+
+@dataclass(frozen=True)
+class Sounding:
+    """A draw of the channel, `truth` [..., cells, rx, tx], with its `pilots` and their unit-variance `noise`."""
+
+    truth: np.ndarray
+    pilots: np.ndarray
+    noise: np.ndarray
+
+
+class ChannelModel:
+    """A law of `fading` with its `antennas`.
+
+    Attributes:
+        spelled: As the user wrote it.
+        options: The value of every option, as it will read back from a manifest.
+        label: The name, with the options that are not at their defaults.
+        power: The distribution by which the packets' fades are stratified, if they are.
+    """
+
+    def __init__(self, spelled: str) -> None:
+        self.spelled = spelled
+        self.name, given = parse_channel(spelled)
+        kind = _channel_class(self.name)
+        shared = options.defaults(Antennas) if kind.fades else {}
+        defaults = options.defaults(kind) | shared
+        for name in sorted(given.keys() - defaults.keys()):
+            raise options.unknown(f"{self.name} option", name, defaults)
+        own = options.checked(kind, {name: given[name] for name in given if name not in shared}, self.name)
+        self.fading = kind(**own)
+        rx, tx = self.fading.antennas
+        asked = {"rx": rx, "tx": tx} | {name: given[name] for name in given if name in shared}
+        self.antennas = Antennas(**options.checked(Antennas, asked, self.name))
+        values = own | (asdict(self.antennas) if kind.fades else {})
+        self.options: dict[str, Any] = json.loads(json.dumps(values, default=str))
+        changed = (f"{name}={_spelled(self.options[name])}" for name in values if values[name] != defaults[name])
+        self.label = ",".join([self.name, *changed])
+        self.power = power_law(self.name, self.options)
+        self._grids: dict[int, Grid] = {}
+        self._others: dict[int, Sounding] = {}
+
+    @property
+    def streams(self) -> int:
+        return self.antennas.streams
+
+    def grid(self, uses: int) -> Grid:
+        if uses not in self._grids:
+            grid = self.fading._grid(uses, self.antennas)
+            self._check_keyed(grid, uses)
+            self._grids[uses] = grid
+        return self._grids[uses]
+
+    def _check_keyed(self, grid: Grid, uses: int) -> None:
+        first, again = np.random.default_rng(0), np.random.default_rng(0)
+        same_fade = np.array_equal(grid.draw(first)[0], grid.draw(again)[0])
+        if not same_fade or not np.array_equal(self.noise((uses,), first), self.noise((uses,), again)):
+            raise InputError(
+                f"{self.name} gave two different draws for one packet; draw from the `rng` that it is given, "
+                "and keep nothing between draws"
+            )
+
+    def noise(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        count = math.prod(shape)
+        if not count:
+            return np.zeros(shape, dtype=np.complex128)
+        return checked(self.fading.noise(count, rng), (count,), self.fading, "noise").reshape(shape)
+
+    def sound(self, uses: int, rng: np.random.Generator) -> Sounding:
+        truth, pilots = self.grid(uses).draw(rng)
+        return Sounding(truth, pilots, self.noise(pilots.shape, rng))
+
+    def unrelated(self, uses: int, rng: np.random.Generator) -> Sounding:
+        """A draw in a random phase, so that it is uncorrelated with any other even if the channel has a mean."""
+        drawn, turn = self.sound(uses, rng), np.exp(2j * math.pi * rng.random())
+        return Sounding(drawn.truth * turn, drawn.pilots * turn, drawn.noise)
+
+    def others(self, uses: int) -> Sounding:
+        """Many draws that no packet meets, [outcomes, ...]: what either end knows of the channel's law."""
+        if uses not in self._others:
+            rng = np.random.default_rng([0, 0, _FORECAST_KEY])
+            drawn = [vars(self.unrelated(uses, rng)).values() for _ in range(_OUTCOMES)]
+            self._others = {uses: Sounding(*map(np.stack, zip(*drawn, strict=True)))}
+        return self._others[uses]
+
+
+def open_channel(spelled: str) -> ChannelModel:
+    """The channel that `NAME,OPTION=VALUE,…` stands for."""
+    return ChannelModel(spelled)
+
+
+def _channel_class(name: str) -> type[Channel]:
+    kind = options.find(name, "channel", GROUP)
+    if not (isinstance(kind, type) and issubclass(kind, Channel)):
+        raise InputError(f"{name} is not a channel; derive it from tokenlink.Channel")
+    if kind._grid is Channel._grid and kind.gains is Channel.gains and kind.matrices is Channel.matrices:
+        raise InputError(f"the channel {name} needs a method gains(self, count, rng)")
+    for taken in sorted(options.defaults(kind).keys() & options.defaults(Antennas).keys()):
+        raise InputError(f"the option {taken} of {name} is one that the harness gives every channel; rename it")
+    return kind
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def channel_setting(
+    channel: ChannelModel,
+    uses_per_token: float | None,
+    symbols_per_token: int,
+    packet_length: int,
+    code: Mapping[str, str],
+) -> dict[str, Any]:
+    """The channel's keys of a run's `setting`. `code` is the provenance of a user's class.
+
+    The paper's channels at the default bandwidth are a name and no more, so that their folders keep their names.
+    """
+    setting: dict[str, Any] = {"channel": channel.label}
+    uses = packet_uses(packet_length, uses_per_token or symbols_per_token)
+    if channel.label not in PLAIN:
+        setting["channel_model"] = {
+            "name": channel.name,
+            "options": channel.options,
+            "provenance": channel.fading.provenance() | dict(code),
+            "pilot_overhead": channel.grid(uses).pilot_uses / uses,
+        }
+    if uses_per_token not in (None, symbols_per_token):
+        setting["uses_per_token"] = uses_per_token
+    return setting
+
+
+def catalogue() -> list[dict[str, Any]]:
+    """Every registered channel with its default options. One that fails is listed with the reason."""
+    entries = []
+    for name in sorted(entry_points(group=GROUP).names):
+        try:
+            kind = _channel_class(name)
+        except Exception as error:  # one broken plug-in must not hide the others
+            entries.append({"name": name, "description": f"Unavailable: {error}", "options": {}})
+            continue
+        defaults = options.defaults(kind) | (options.defaults(Antennas) if kind.fades else {})
+        description = (kind.__doc__ or "").strip().partition("\n")[0]
+        entries.append(
+            {"name": name, "description": description, "options": json.loads(json.dumps(defaults, default=str))}
+        )
+    return entries

@@ -1,0 +1,15 @@
+"""Sionna, imported on first use, which takes seconds."""
+
+from functools import cache
+from typing import Any
+
+import torch
+
+
+@cache
+def sionna_phy() -> Any:
+    # Importing Sionna reseeds torch's global generators, which are the caller's.
+    with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
+        import sionna.phy
+
+    return sionna.phy
