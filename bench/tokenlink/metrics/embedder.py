@@ -1,42 +1,134 @@
 """Sentence embeddings of texts of any length."""
 
-import torch
-from sentence_transformers import SentenceTransformer
-from torch import Tensor
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
-from tokenlink.networks import hub
+import torch
+from huggingface_hub import constants, try_to_load_from_cache
+from sentence_transformers import SentenceTransformer
+from sentence_transformers.base.modules import Router, Transformer
+from sentence_transformers.sentence_transformer.modules import StaticEmbedding
+from sentence_transformers.util import ORIGINAL_TRANSFORMER_MODELS, batch_to_device
+from torch import Tensor, nn
+
+from tokenlink.metrics.parts import Frame
+from tokenlink.networks import checks, hub
 from tokenlink.networks.packed import pack_linears
-from tokenlink_data.vocabulary import Vocabulary
+from tokenlink.networks.reach import why_out_of_reach
+from tokenlink_data.errors import InputError
+
+_TRIAL_TEXT = "the house will vote tomorrow."
 
 
 class Embedder:
-    """A sentence-transformers model that never cuts its input.
+    """What `SentenceTransformer.encode` gives in fp32, except that it never cuts its input.
 
-    A text past the model's window is embedded in equal parts, and the parts are averaged. Each text runs alone and in
-    fp32, so that a score never depends on what else was in a batch.
+    A text past the model's window is embedded in equal parts, and the parts are averaged. Each text runs alone, so
+    that a score never depends on what else was in a batch. To a transformer, `[SEP]` in a text is a word in brackets.
     """
 
     def __init__(self, name: str, device: torch.device) -> None:
-        self._model = hub.load(SentenceTransformer, name, device=str(device)).eval()
-        pack_linears(self._model)
+        self._name = name = _full_name(name)
+        # Its own cache, if one is set, would hide the revision.
+        self._model = hub.load(_load, name, cache_folder=constants.HF_HUB_CACHE).float().eval()
         self.revision = hub.revision(name)
-        self._vocabulary = Vocabulary(self._model.tokenizer)
-        self._window = self._model.max_seq_length - 2
+        self._prompt = self._model.prompts.get(self._model.default_prompt_name)
+        self._device = torch.device("cpu")
+        self._transformer: Any = None
+        with hub.explained(name):
+            self._adopt(_reader(self._model))
+            checks.require_weights(name, self._model, lambda: self._embed(_TRIAL_TEXT))
+        self._model.to(device)
         self._device = device
+        pack_linears(self._model)
+
+    def _adopt(self, reader: nn.Module) -> None:
+        """Check the module that takes the text, and see that it cuts none."""
+        if isinstance(reader, StaticEmbedding):
+            reader.tokenizer.no_truncation()
+            checks.check_embedding_rows(self._name, reader.tokenizer.get_vocab_size(), reader.num_embeddings)
+        elif isinstance(reader, Transformer):
+            self._transformer = reader
+            checks.check_vocabulary_fits(self._name, len(reader.tokenizer), reader.config)
+            window = checks.window(reader.config.get_text_config(), reader.tokenizer)
+            window = min(window, reader.processing_kwargs.get("text", {}).get("max_length") or window)
+            self._frame = Frame(lambda text: self._features(text, padding=False)["input_ids"][0].tolist(), window)
 
     @torch.no_grad()
     def __call__(self, text: str) -> Tensor:
-        """A unit vector on the host, or a single zero for a text with no tokens."""
-        ids = torch.tensor(self._vocabulary.encode(text), dtype=torch.long)
-        if not len(ids):
-            return torch.zeros(1)
-        parts = ids.tensor_split(-(-len(ids) // self._window))
-        total = torch.stack([self._embed(part.tolist()) for part in parts]).sum(dim=0)
-        return torch.nn.functional.normalize(total, dim=0).cpu()
+        """A unit vector on the CPU, or zero for a text with no tokens."""
+        embedding = self._embed(text)
+        if not embedding.isfinite().all():
+            raise InputError(f"the embedder {self._name!r} gives values that are not finite; check its weights")
+        return embedding
 
-    def _embed(self, ids: list[int]) -> Tensor:
-        tokenizer = self._vocabulary.tokenizer
-        framed = torch.tensor([[tokenizer.cls_token_id, *ids, tokenizer.sep_token_id]], device=self._device)
-        with torch.autocast(self._device.type, enabled=False):
-            output = self._model({"input_ids": framed, "attention_mask": torch.ones_like(framed)})
-        return torch.nn.functional.normalize(output["sentence_embedding"][0].float(), dim=0)
+    def _embed(self, text: str) -> Tensor:
+        embeddings = []
+        for features in self._parts(text):
+            with torch.autocast(self._device.type, enabled=False):
+                output = self._model(batch_to_device(features, self._device))
+            embeddings.append(_unit(output["sentence_embedding"][0, : self._model.truncate_dim].float()))
+        return _unit(torch.stack(embeddings).sum(dim=0)).cpu() if embeddings else torch.zeros(1)
+
+    def _parts(self, text: str) -> Iterator[dict[str, Any]]:
+        """The model's input for each part of the text. Other models than transformers have no window."""
+        if self._transformer is None:
+            yield self._model.preprocess([text], prompt=self._prompt)
+            return
+        if not self._transformer.tokenizer.tokenize(text, verbose=False):
+            return
+        features = self._features(text)
+        ids = features["input_ids"]
+        for positions in self._frame.parts(ids[0].tolist()):
+            yield {
+                key: value[:, positions] if isinstance(value, Tensor) and value.shape == ids.shape else value
+                for key, value in features.items()
+            }
+
+    def _features(self, text: str, **options: Any) -> dict[str, Any]:
+        tokenizer = self._transformer.tokenizer
+        options |= {"truncation": False, "verbose": False}
+        if tokenizer.pad_token is None:
+            options["padding"] = False
+        special = tokenizer.all_special_tokens
+        # The special tokens of a prompt or a chat template must stay special, and a call cannot tell them apart.
+        templated = "message" in self._transformer.modality_config or any(t in (self._prompt or "") for t in special)
+        if not templated:
+            options["split_special_tokens"] = True
+        return dict(self._model.preprocess([text], prompt=self._prompt, processing_kwargs={"text": options}))
+
+
+def _unit(vector: Tensor) -> Tensor:
+    return nn.functional.normalize(vector, dim=0)
+
+
+def _full_name(name: str) -> str:
+    """As sentence-transformers reads it: `all-MiniLM-L6-v2` is one of its own."""
+    name = hub.canonical(name)
+    if "/" in name or Path(name).is_dir() or name.lower() in ORIGINAL_TRANSFORMER_MODELS:
+        return name
+    return f"sentence-transformers/{name}"
+
+
+def _load(name: str, local_files_only: bool = False, **arguments: Any) -> SentenceTransformer:
+    # A model that was cached by transformers alone would load all the same, without its pooling and its prompt.
+    unlisted = local_files_only and not Path(name).is_dir() and try_to_load_from_cache(name, "modules.json") is None
+    if unlisted and not why_out_of_reach(name):
+        raise OSError("its list of modules is not cached")
+    model = SentenceTransformer(
+        name, device="cpu", local_files_only=local_files_only, model_kwargs={"dtype": torch.float32}, **arguments
+    )
+    if isinstance(reader := _reader(model), Transformer):
+        if reader.tokenizer is None:
+            raise InputError(f"the embedder {name!r} has no tokeniser; choose a model of text")
+        checks.require_vocabulary(reader.tokenizer)
+    return model
+
+
+def _reader(model: SentenceTransformer) -> nn.Module:
+    """The module that `encode` gives its text to."""
+    module = model[0]
+    while isinstance(module, Router):
+        module = module.sub_modules[module._resolve_route(modality="text")][0]
+    return module

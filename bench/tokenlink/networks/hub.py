@@ -1,22 +1,23 @@
 """Loading models by Hub name or from a folder, with errors that a user can act on."""
 
-import hashlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import torch
 import transformers
-from huggingface_hub import constants, try_to_load_from_cache
-from huggingface_hub.utils import HFValidationError, get_session
-from safetensors import SafetensorError
+from huggingface_hub import try_to_load_from_cache
+from huggingface_hub.utils import HFValidationError
 from transformers.models.auto.modeling_auto import MODEL_FOR_MASKED_LM_MAPPING_NAMES
 
+from tokenlink.networks import checks
+from tokenlink.networks.reach import why_out_of_reach
+from tokenlink.networks.revisions import file_hash as file_hash
+from tokenlink.networks.revisions import folder_revision
 from tokenlink_data.errors import InputError
 from tokenlink_data.vocabulary import Vocabulary
 
-_REACH_SECONDS = 8
 _CANONICAL = {
     "bert-base-uncased": "google-bert/bert-base-uncased",
     "bert-base-cased": "google-bert/bert-base-cased",
@@ -35,50 +36,46 @@ def canonical(name: str) -> str:
 
 
 def _cached_config(name: str) -> Path | None:
-    if Path(name).is_dir():
-        return Path(name) / "config.json"
-    try:
-        found = try_to_load_from_cache(canonical(name), "config.json")
-    except HFValidationError:
-        raise InputError(f"model {name!r} is neither a folder nor a Hub name; check the spelling") from None
-    return Path(found) if isinstance(found, str) else None
-
-
-def _require_hub(name: str) -> None:
-    """Fail within seconds, where the Hub's client would retry for minutes."""
-    try:
-        if not constants.HF_HUB_OFFLINE:
-            get_session().head(f"{constants.ENDPOINT}/{name}/resolve/main/config.json", timeout=_REACH_SECONDS)
-            return
-    except Exception:  # whichever HTTP library the client uses, no answer is no answer
-        pass
-    raise InputError(
-        f"model {name!r} is not cached and the Hub cannot be reached; connect once, or name a local folder"
-    )
+    """A static embedder has no `config.json`, only its list of modules."""
+    for file in ("config.json", "modules.json"):
+        try:
+            found = try_to_load_from_cache(canonical(name), file)
+        except HFValidationError:
+            raise InputError(f"model {name!r} is neither a folder nor a Hub name; check the spelling") from None
+        if isinstance(found, str):
+            return Path(found)
+    return None
 
 
 @contextmanager
-def _explained(name: str) -> Iterator[None]:
+def explained(name: str) -> Iterator[None]:
+    """Turns a failure to load or to run the model `name` into one line."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError, torch.OutOfMemoryError):
         raise
-    except (OSError, ValueError, RuntimeError, SafetensorError) as error:
-        reason = str(error).strip().partition("\n")[0]
-        raise InputError(f"cannot load model {name!r}; check its name and files: {reason}") from None
+    except Exception as error:  # a damaged file surfaces as any error of five libraries, even a bare Exception
+        if Path(name).is_dir():
+            checks.refuse_lfs_pointers(Path(name))
+        raise InputError(f"cannot load model {name!r}; check its name and files: {first_line(error)}") from None
+
+
+def first_line(error: Exception) -> str:
+    reason = str(error).strip().partition("\n")[0]
+    return reason if reason and not isinstance(error, LookupError) else f"{type(error).__name__} {reason}".strip()
 
 
 def load(loader: Any, name: str, **arguments: Any) -> Any:
     """`loader(name)`, from disk where possible: a cached model neither waits for the network nor changes revision."""
     name = canonical(name)
-    with _explained(name):
+    with explained(name):
+        if Path(name).is_dir():
+            return loader(name, local_files_only=True, **arguments)
         if _cached_config(name):
-            try:
+            with suppress(OSError, ValueError):  # only some of its files are cached
                 return loader(name, local_files_only=True, **arguments)
-            except (OSError, ValueError):
-                if Path(name).is_dir():
-                    raise
-        _require_hub(name)
+        if reason := why_out_of_reach(name):
+            raise InputError(f"model {name!r} is not cached and {reason}; connect once, or name a local folder")
         return loader(name, **arguments)
 
 
@@ -88,14 +85,17 @@ def load_config(name: str) -> Any:
 
 def _tokenizer_with_tokens(name: str, **arguments: Any) -> Any:
     tokenizer = transformers.AutoTokenizer.from_pretrained(name, **arguments)
-    # Without its vocabulary file, a tokeniser loads all the same, holding the special tokens alone.
-    if len(tokenizer) <= len(tokenizer.all_special_ids):
-        raise OSError("its tokeniser has no vocabulary")
+    checks.require_vocabulary(tokenizer)
     return tokenizer
 
 
 def load_vocabulary(name: str) -> Vocabulary:
-    return Vocabulary(load(_tokenizer_with_tokens, name))
+    """Fails if the model has no embedding for some of its tokens."""
+    vocabulary = Vocabulary(load(_tokenizer_with_tokens, name))
+    if not hasattr(vocabulary.tokenizer, "backend_tokenizer"):
+        raise InputError(f"the tokeniser of {name!r} is not built on the `tokenizers` library; choose another model")
+    checks.check_vocabulary_fits(name, vocabulary.size, load_config(name))
+    return vocabulary
 
 
 def load_weights(auto_class: Any, name: str, **arguments: Any) -> Any:
@@ -108,33 +108,28 @@ def load_weights(auto_class: Any, name: str, **arguments: Any) -> Any:
 
 def masked_window(name: str, vocabulary: Vocabulary) -> int:
     """The longest packet that the model can see."""
-    positions = getattr(load_config(name), "max_position_embeddings", 10**9)
-    return min(positions, vocabulary.tokenizer.model_max_length) - 2
+    return checks.window(load_config(name), vocabulary.tokenizer) - 2
 
 
 def check_masked_model(name: str, vocabulary: Vocabulary, packet_length: int) -> None:
     """Refuse, from the config alone, a model that cannot fill in masks or cannot see a whole packet."""
     config = load_config(name)
-    if config.model_type not in MODEL_FOR_MASKED_LM_MAPPING_NAMES or vocabulary.tokenizer.mask_token_id is None:
+    tokenizer = vocabulary.tokenizer
+    if config.model_type not in MODEL_FOR_MASKED_LM_MAPPING_NAMES or tokenizer.mask_token_id is None:
         raise InputError(f"--model {name} is not a masked language model; choose one such as bert-base-uncased")
+    if tokenizer.cls_token_id is None or tokenizer.sep_token_id is None:
+        raise InputError(f"the tokeniser of --model {name} has no cls_token or no sep_token; save it with both")
+    if config.model_type == "xmod" and config.default_language is None:
+        raise InputError(f"--model {name} has an adapter for each language; set default_language in its config.json")
     if packet_length > (window := masked_window(name, vocabulary)):
         raise InputError(f"--packet-length {packet_length} exceeds the window of {name}; use at most {window}")
 
 
 def revision(name: str) -> str:
-    """The Hub commit of a model that has been loaded, or a hash of a local folder's files."""
+    """The Hub commit of a model that has been loaded, or a hash of a local folder's files. See `same_revision`."""
     if Path(name).is_dir():
-        digest = hashlib.sha256()
-        for file in sorted(Path(name).iterdir()):
-            if file.suffix in (".json", ".txt", ".safetensors", ".bin"):
-                digest.update(file_hash(file).encode())
-        return digest.hexdigest()[:40]
+        return folder_revision(Path(name))
     config = _cached_config(name)
     if config is None:
         raise LookupError(f"{name} has not been loaded")
     return config.parent.name
-
-
-def file_hash(file: Path) -> str:
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
