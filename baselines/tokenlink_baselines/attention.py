@@ -19,6 +19,9 @@ attention = Recipe(
     detector="fill",
 )
 
+# Even, so that a window of local attention, whose width is odd, cannot pass for the whole sequence.
+_TRIAL_TOKENS = 16
+
 
 class AttentionMasking(MaskingPolicy):
     """Least attention first, as a mean over heads.
@@ -41,21 +44,40 @@ class AttentionMasking(MaskingPolicy):
         super().prepare(link)
         name = link.models.name
         # Only the eager implementation returns attention maps.
-        self._encoder = link.models.shared(
+        model = link.models.shared(
             "eager attention",
             lambda: hub.load_weights(transformers.AutoModelForMaskedLM, name, attn_implementation="eager").to(
                 link.device
             ),
-        ).base_model
-        layers = self._encoder.config.num_hidden_layers
+        )
+        self._encoder = model.get_encoder() if model.config.is_encoder_decoder else model.base_model
+        layers = self._count_layers(name)
         if isinstance(self._layer, int) and not -layers <= self._layer < layers:
             raise InputError(f"attention_layer={self._layer}, but {name} has {layers} layers; choose one of them")
 
+    def _count_layers(self, name: str) -> int:
+        """From a trial pass, which refuses a model whose attention is local, pooled or not there at all."""
+        vocabulary = self.link.vocabulary
+        length = min(_TRIAL_TOKENS, hub.masked_window(name, vocabulary))
+        with hub.explained(name):
+            maps = self._maps(torch.full((length,), vocabulary.tokenizer.mask_token_id, device=self.link.device))
+        if not maps or any(layer.shape[2:] != (length + 2, length + 2) for layer in maps):
+            raise InputError(
+                f"attention masking needs the attention of every token to every other, which {name} does not give; "
+                "choose another --model, or another masking"
+            )
+        return len(maps)
+
     @torch.no_grad()
-    def order(self, ids: Tensor) -> Tensor:
+    def _maps(self, ids: Tensor) -> tuple[Tensor, ...]:
+        """For each layer, [1, heads, T + 2, T + 2]."""
         tokenizer = self.link.vocabulary.tokenizer
         framed = torch.cat([ids.new_tensor([tokenizer.cls_token_id]), ids, ids.new_tensor([tokenizer.sep_token_id])])
-        layers = torch.cat(self._encoder(input_ids=framed[None], output_attentions=True).attentions).mean(dim=1)
+        output = self._encoder(input_ids=framed[None], output_attentions=True)
+        return tuple(getattr(output, "attentions", None) or ())
+
+    def order(self, ids: Tensor) -> Tensor:
+        layers = torch.cat(self._maps(ids)).mean(dim=1)
         weights = layers.mean(dim=0) if self._layer == "mean" else layers[self._layer]
         received = weights[0] if self._from == "cls" else weights.mean(dim=0)
         return received[1:-1].argsort(stable=True)

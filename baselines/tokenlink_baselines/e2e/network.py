@@ -5,8 +5,12 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from tokenlink.networks import checks, hub
 from tokenlink.phy.bits import to_bits
+from tokenlink_data.errors import InputError
 from tokenlink_data.vocabulary import Vocabulary
+
+_TRIAL_TOKENS = 16
 
 
 class Corrector(nn.Module):
@@ -29,6 +33,21 @@ class Corrector(nn.Module):
         ends = [vocabulary.tokenizer.cls_token_id, vocabulary.tokenizer.sep_token_id]
         self.register_buffer("signs", to_bits(torch.arange(vocabulary.size), width) * 2.0 - 1.0, persistent=False)
         self.register_buffer("ends", torch.tensor([ends]), persistent=False)
+        self._try_model(min(_TRIAL_TOKENS, checks.window(model.config, vocabulary.tokenizer) - 2))
+
+    @torch.no_grad()
+    def _try_model(self, length: int) -> None:
+        """Refuse now, and not in the first training step, a model that gives no state and no logits for each token."""
+        was_training = self.model.training
+        self.model.eval()  # dropout would draw random numbers
+        try:
+            self(self.ends[:, :1].expand(1, length))
+        except (AttributeError, IndexError, RuntimeError, TypeError, ValueError) as error:
+            raise InputError(
+                f"e2e cannot use a model of type {self.model.config.model_type} ({hub.first_line(error)}); "
+                "choose another --model"
+            ) from None
+        self.model.train(was_training)
 
     def forward(self, decisions: Tensor) -> Tensor:
         """[batch, T] ids to [batch, T, V] logits."""
@@ -36,5 +55,6 @@ class Corrector(nn.Module):
         output = self.model(
             input_ids=torch.cat([ends[:, :1], decisions, ends[:, 1:]], dim=1), output_hidden_states=True
         )
-        agreement = self.trust(output.hidden_states[-1][:, 1:-1]) * self.signs[decisions]
+        states = output.decoder_hidden_states if self.model.config.is_encoder_decoder else output.hidden_states
+        agreement = self.trust(states[-1][:, 1:-1]) * self.signs[decisions]
         return output.logits[:, 1:-1, : len(self.signs)] + agreement @ self.signs.T
