@@ -1,6 +1,6 @@
 """From what a scheme received to a line of `packets.jsonl`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import torch
@@ -8,7 +8,7 @@ import torch
 from tokenlink.metrics import text
 from tokenlink.metrics.embedder import Embedder
 from tokenlink.metrics.marks import Tokens, received_kinds
-from tokenlink.metrics.sim import Sim
+from tokenlink.metrics.sim import FLOOR_PACKETS, Sim
 from tokenlink.schemes.signals import Outcome
 from tokenlink_data.vocabulary import Vocabulary
 
@@ -16,15 +16,43 @@ _DECIMALS = 6
 
 
 class Scorer:
-    """`embedders` maps a label, as in `sim_LABEL`, to a sentence-transformers model."""
+    """`embedders` maps a label, as in `sim_LABEL`, to a sentence-transformers model.
+
+    `measures` maps a column to a function of the sent and the received text.
+    """
 
     def __init__(
-        self, vocabulary: Vocabulary, embedders: Mapping[str, str], text_metrics: bool, device: torch.device
+        self,
+        vocabulary: Vocabulary,
+        embedders: Mapping[str, str],
+        text_metrics: bool,
+        device: torch.device,
+        measures: Mapping[str, Callable[[str, str], float]] | None = None,
     ) -> None:
-        self._vocabulary, self._text_metrics = vocabulary, text_metrics
+        self._vocabulary = vocabulary
+        self._text_metrics = text_metrics
+        self._measures = dict(measures or {})
         loaded = {label: Embedder(name, device) for label, name in embedders.items()}
         self.revisions = {embedders[label]: embedder.revision for label, embedder in loaded.items()}
         self.sims = {label: Sim(embedder) for label, embedder in loaded.items()}
+        self._sim_columns = {f"sim_{label}": sim for label, sim in self.sims.items()}
+        #: The columns that can be added to a stored line.
+        self.text_columns = [*self._sim_columns, *self._measures]
+
+    def text_scores(self, packet: int, sent: str, received: str, columns: Collection[str]) -> dict[str, float]:
+        """Those of the `text_columns` that are among `columns`, for the texts of packet number `packet`."""
+        scores = {}
+        for column, sim in self._sim_columns.items():
+            if column in columns:
+                scores[column] = round(sim.score(sent, received), _DECIMALS)
+                if packet < FLOOR_PACKETS:
+                    sim.keep(sent, received)
+        for column, measure in self._measures.items():
+            if column in columns:
+                # A user's measure may have any scale, so small values keep their digits.
+                score = measure(sent, received)
+                scores[column] = round(score, _DECIMALS) if abs(score) >= 1 else float(f"{score:.{_DECIMALS}g}")
+        return scores
 
     def row(self, scheme: str, outcome: Outcome) -> dict[str, Any]:
         packet, sent, got = outcome.trial.packet, outcome.transmission, outcome.reception
@@ -42,7 +70,7 @@ class Scorer:
         figures = {
             "sim_minilm": None,
             "sim_mpnet": None,
-            **{f"sim_{label}": sim.score(packet.text, received) for label, sim in self.sims.items()},
+            **dict.fromkeys(self._sim_columns),
             "token_error_rate": text.token_error_rate(packet.ids, ids, aligned),
             "word_error_rate": text.word_errors(packet.text, received) if self._text_metrics else None,
             "chrf": text.chrf(packet.text, received) if self._text_metrics else None,
@@ -60,6 +88,7 @@ class Scorer:
             "sent": packet.text,
             "received": received,
             **{name: v if isinstance(v, int | None) else round(float(v), _DECIMALS) for name, v in figures.items()},
+            **self.text_scores(packet.index, packet.text, received, self.text_columns),
             "sent_marks": Tokens(packet.text, packet.ids, sent_kinds).marks(self._vocabulary),
             "received_marks": Tokens(received, ids, kinds).marks(self._vocabulary),
         }

@@ -11,6 +11,8 @@ from torchmetrics import Metric
 Embed = Callable[[str], Tensor]
 
 REMEMBERED_TEXTS = 1024
+# Floors are taken over this many of the first packets, which make about a thousand pairs.
+FLOOR_PACKETS = 32
 
 
 def cosine(sent: Tensor, received: Tensor) -> float:

@@ -1,0 +1,85 @@
+"""Giving one pair of texts to a function or a torchmetric, in the order and the shape that it expects."""
+
+import inspect
+import typing
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from torchmetrics import Metric
+
+from tokenlink_data.errors import InputError
+
+PairScore = Callable[[str, str], Any]
+"""Takes the sent and the received text."""
+
+_SENT = {"sent", "original", "source", "target", "reference", "ref", "truth", "gold", "y_true"}
+_RECEIVED = {"received", "decoded", "pred", "prediction", "hypothesis", "hypotheses", "hyp", "candidate", "y_pred"}
+
+
+def signature(function: Callable[..., Any]) -> inspect.Signature:
+    try:
+        return inspect.signature(function, eval_str=True)
+    except NameError:  # an annotation that only a type checker imports
+        return inspect.signature(function)
+
+
+def check_takes_two_texts(function: Callable[..., Any], name: str) -> None:
+    try:
+        signature(function).bind_partial("sent", "received")
+    except (TypeError, ValueError):
+        raise InputError(f"the measure {name} must take two texts, as f(sent, received) does") from None
+
+
+def pair_score(measure: Any, name: str, options: Mapping[str, Any]) -> PairScore:
+    """`measure` is a function, with its `options`, or an object that can be called, or a torchmetric."""
+    is_metric = isinstance(measure, Metric)
+    taker = measure.update if is_metric else getattr(measure, "forward", measure)
+    check_takes_two_texts(taker, name)
+    parameters = list(signature(taker).parameters.values())
+    first, second = (parameters * 2)[:2]  # *texts stands for both
+    received_first = _received_first(first.name, second.name, otherwise=is_metric)
+    depths = [_depth(parameter.annotation, otherwise=int(is_metric)) for parameter in (first, second)]
+    if is_metric:
+        measure.distributed_available_fn = lambda: False  # each rank scores packets of its own
+
+    def score(sent: str, received: str) -> Any:
+        texts = (received, sent) if received_first else (sent, received)
+        arguments = [_nested(text, depth) for text, depth in zip(texts, depths, strict=True)]
+        if not is_metric:
+            return measure(*arguments, **options)
+        measure.reset()
+        measure.update(*arguments)
+        return measure.compute()
+
+    return score
+
+
+def _received_first(first: str, second: str, otherwise: bool) -> bool:
+    """Told from the names of the two parameters."""
+
+    def among(name: str, names: set[str]) -> bool:
+        name = name.removesuffix("_text").removesuffix("_texts")
+        return name in names or name.removesuffix("s") in names
+
+    if among(first, _RECEIVED) or among(second, _SENT):
+        return True
+    if among(first, _SENT) or among(second, _RECEIVED):
+        return False
+    return otherwise
+
+
+def _depth(annotation: Any, otherwise: int) -> int:
+    """How many lists stand around a text: 2 for `Sequence[Sequence[str]]`, as BLEU's references are given."""
+    if annotation is str:
+        return 0
+    kind = typing.get_origin(annotation) or annotation
+    members = typing.get_args(annotation)
+    if isinstance(kind, type) and issubclass(kind, Mapping):
+        return 0
+    if isinstance(kind, type) and issubclass(kind, Iterable):
+        return 1 + (_depth(members[0], otherwise=0) if members else 0)
+    return max((_depth(member, otherwise=0) for member in members), default=otherwise)
+
+
+def _nested(text: str, depth: int) -> Any:
+    return [_nested(text, depth - 1)] if depth else text

@@ -1,0 +1,194 @@
+"""Measures by name or import path: ours and users' alike."""
+
+import inspect
+import json
+import logging
+import math
+import numbers
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torchmetrics import Metric
+
+from tokenlink import options
+from tokenlink.config.measures import MeasureEntry
+from tokenlink.metrics.calling import check_takes_two_texts, pair_score
+from tokenlink.metrics.identity import provenance
+from tokenlink.networks.hub import first_line
+from tokenlink_data.errors import InputError
+
+log = logging.getLogger(__name__)
+
+GROUP = "tokenlink.measures"
+
+_TAKEN = (
+    "scheme", "snr_db", "packet", "packets", "seconds", "instant_snr_db", "sent", "received", "sent_marks",
+    "received_marks", "token_error_rate", "word_error_rate", "chrf", "received_exactly", "mask_ratio",
+    "updates_per_token", "lm_passes", "side_bits", "sim", "rank",
+)  # fmt: skip
+_TAKEN_ENDINGS = ("_ci95", "_pooled", "_low", "_high")
+_TRIAL_SENT = "the house will vote on the report tomorrow, and the debate is closed."
+_TRIAL_GARBLED = "the mouse 42 boat on quickly zebra, sand debate green yes? with spare"
+# A value may stray this far past a bound by rounding in fp32.
+_ROUNDING = 1e-5
+
+
+def _traits(
+    title: str | None = None,
+    low: float | None = None,
+    high: float | None = None,
+    higher_is_better: bool | None = None,
+    key: str | None = None,
+) -> None:
+    """What any measure may say of itself in attributes, or be told in options. `key` picks one of several values."""
+
+
+@dataclass(frozen=True)
+class Found:
+    """A measure that has been imported and whose options are sound. It has loaded nothing yet."""
+
+    entry: MeasureEntry
+    factory: Any
+    options: dict[str, Any]
+    traits: dict[str, Any]
+    takes_device: bool
+
+
+def find_measure(entry: MeasureEntry) -> Found:
+    name, column = entry.name, entry.column
+    if column in _TAKEN or column.startswith("sim_") or column.endswith(_TAKEN_ENDINGS) or not column.strip("_"):
+        raise InputError(f"the measure {name} cannot be stored as {column!r}; name it otherwise with ,label=NAME")
+    with _blamed(name):
+        factory = options.find(name, "measure", GROUP)
+    if not callable(factory):
+        raise InputError(f"{name} is not a measure; name a function of two texts, or a torchmetric")
+    if isinstance(factory, type):
+        taker: Any = factory
+    elif isinstance(factory, torch.nn.Module):  # made already, so it takes no options
+        taker = lambda: None  # noqa: E731
+    else:
+        check_takes_two_texts(factory, name)
+        taker = partial(factory, "sent", "received")
+    with _blamed(name):
+        defaults = options.defaults(taker)
+    given = dict(entry.options)
+    told = {key: given.pop(key) for key in options.defaults(_traits) if key in given and key not in defaults}
+    takes_device = "device" in defaults and "device" not in given
+    values = options.checked(partial(taker, device=None) if takes_device else taker, given, name)
+    # An option at its default is as if it were not given. None may also stand for no default.
+    chosen = {key: values[key] for key in given if defaults.get(key) is None or values[key] != defaults[key]}
+    traits = {key: value for key, value in options.checked(_traits, told, name).items() if value is not None}
+    return Found(_findable(entry), factory, chosen, traits, takes_device)
+
+
+def _findable(entry: MeasureEntry) -> MeasureEntry:
+    """With its file's whole path, so that a folder can be continued from anywhere."""
+    file, _, name = entry.name.rpartition(":")
+    if not file.endswith(".py"):
+        return entry
+    return entry.model_copy(update={"name": f"{Path(file).expanduser().absolute()}:{name}"})
+
+
+class Measure:
+    """Scores a pair of texts with one finite number. It is tried on a pair at once, before any packet is sent."""
+
+    def __init__(self, found: Found, device: torch.device) -> None:
+        self._name = found.entry.column
+        arguments = found.options | ({"device": device} if found.takes_device else {})
+        with _blamed(self._name):
+            made = found.factory
+            if isinstance(made, type):
+                made, arguments = made(**arguments), {}
+            identity = provenance(made)
+            if isinstance(made, torch.nn.Module):
+                made.to(device).eval()
+            self._score = pair_score(made, self._name, arguments)
+        declared = {key: getattr(made, key, None) for key in ("title", "low", "high", "higher_is_better")}
+        # Where the measure has such an option itself, its attribute of that name means something else.
+        declared = {key: value for key, value in declared.items() if key not in found.options and not callable(value)}
+        traits = options.checked(_traits, declared | found.traits, self._name)
+        self._key, self._low, self._high = traits["key"], traits["low"], traits["high"]
+        picked = {"key": self._key} if self._key else {}
+        #: As a manifest has it.
+        self.description: dict[str, Any] = {
+            "title": traits["title"] or self._name,
+            "low": self._low,
+            "high": self._high,
+            "higher_is_better": self._direction(traits["higher_is_better"], told="higher_is_better" in found.traits),
+            "source": found.entry.model_dump(mode="json"),
+            "options": json.loads(json.dumps(found.options | picked, default=str)),
+            "provenance": identity,
+        }
+
+    def _direction(self, declared: bool | None, told: bool) -> bool | None:
+        """Unless it is declared, the side on which a perfect copy lies from garbled text."""
+        perfect, garbled = self(_TRIAL_SENT, _TRIAL_SENT), self(_TRIAL_SENT, _TRIAL_GARBLED)
+        seen = None if perfect == garbled else perfect > garbled
+        if declared is None:
+            return seen
+        if seen not in (None, declared) and not told:
+            log.warning(
+                "the measure %s has higher_is_better=%s, so garbled text beats a perfect copy; "
+                "if that is wrong, add higher_is_better=%s to its options",
+                *(self._name, str(declared).lower(), str(seen).lower()),
+            )
+        return declared
+
+    def __call__(self, sent: str, received: str) -> float:
+        with _blamed(self._name), torch.no_grad():
+            value = self._number(self._score(sent, received))
+        low = -math.inf if self._low is None else self._low
+        high = math.inf if self._high is None else self._high
+        if not low - _ROUNDING <= value <= high + _ROUNDING:
+            raise InputError(f"the measure {self._name} gave {value:g}, outside its range of {low:g} to {high:g}")
+        return min(max(value, low), high)
+
+    def _number(self, value: Any) -> float:
+        if isinstance(value, Mapping):
+            if self._key is None and len(value) > 1:
+                raise InputError(
+                    f"the measure {self._name} gives {', '.join(map(str, value))}; choose one with ,key=NAME"
+                )
+            if self._key is not None and self._key not in value:
+                raise options.unknown(f"key of {self._name}", self._key, map(str, value))
+            value = value[self._key] if self._key else next(iter(value.values()), None)
+        elif self._key is not None:
+            value = getattr(value, self._key)
+        if isinstance(value, torch.Tensor | np.ndarray | np.generic):
+            value = value.reshape(-1).tolist()
+        if isinstance(value, list) and len(value) == 1:
+            (value,) = value
+        # A packet without a value would drop out of its scheme's mean, and it is the worst packets that have none.
+        if not isinstance(value, numbers.Real) or not math.isfinite(value):
+            raise InputError(
+                f"the measure {self._name} gave {value!r:.60}; it must give one finite number for any two texts, "
+                "even an empty one"
+            )
+        return float(value)
+
+
+@contextmanager
+def _blamed(name: str) -> Iterator[None]:
+    """One line for whatever a measure raises, with the place in its own code."""
+    try:
+        yield
+    except (InputError, MemoryError, torch.OutOfMemoryError):
+        raise
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        ours = Path(__file__).parents[1]
+        theirs = [frame for frame in frames if _is_users(Path(frame.filename), ours)] or frames
+        place = f"{Path(theirs[-1].filename).name}:{theirs[-1].lineno}"
+        raise InputError(f"the measure {name} raised {type(error).__name__} at {place}: {first_line(error)}") from error
+
+
+def _is_users(file: Path, ours: Path) -> bool:
+    libraries = (ours, Path(inspect.getfile(Metric)).parents[1], Path(inspect.getfile(json)).parents[1])
+    return file.is_file() and not any(map(file.is_relative_to, libraries))

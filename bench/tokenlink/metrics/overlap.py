@@ -1,0 +1,71 @@
+"""BLEU and ROUGE-L of one packet: how many of its words, and runs of words, arrived.
+
+Both are tested equal to those of torchmetrics, which take longer over a packet than the simplest schemes do.
+"""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable
+from typing import TypeVar
+
+from rapidfuzz.distance import LCSseq
+
+Measure = TypeVar("Measure", bound=Callable[..., float])
+
+_ASCII_WORD = re.compile(r"[a-z0-9]+")
+_ANY_WORD = re.compile(r"[^\W_]+")
+
+
+def share(title: str) -> Callable[[Measure], Measure]:
+    """Declares a measure that runs from 0 to 1, the best."""
+
+    def declare(measure: Measure) -> Measure:
+        for name, value in {"title": title, "low": 0.0, "high": 1.0, "higher_is_better": True}.items():
+            setattr(measure, name, value)
+        return measure
+
+    return declare
+
+
+@share("BLEU-1")
+def bleu1(sent: str, received: str) -> float:
+    """BLEU on single words."""
+    return bleu(sent, received, order=1)
+
+
+@share("BLEU-4")
+def bleu4(sent: str, received: str) -> float:
+    """BLEU on runs of one to four words, weighted alike."""
+    return bleu(sent, received, order=4)
+
+
+def bleu(sent: str, received: str, order: int) -> float:
+    """Unsmoothed, on the words between spaces. A perfect copy scores 1, however short."""
+    if sent == received:
+        return 1.0
+    wanted, found = sent.split(), received.split()
+    log_precision = 0.0
+    for length in range(1, order + 1):
+        matches = (_runs(wanted, length) & _runs(found, length)).total()
+        if not matches:
+            return 0.0
+        log_precision += math.log(matches / (len(found) - length + 1))
+    log_brevity_penalty = min(0.0, 1 - len(wanted) / len(found))
+    return math.exp(log_brevity_penalty + log_precision / order)
+
+
+def _runs(words: list[str], length: int) -> Counter[tuple[str, ...]]:
+    return Counter(zip(*(words[start:] for start in range(length)), strict=False))
+
+
+@share("ROUGE-L")
+def rouge_l(sent: str, received: str) -> float:
+    """The F1 of the longest common subsequence of lower-case words, without punctuation or stemming."""
+    if sent == received:
+        return 1.0
+    # ROUGE's own rule keeps a to z and digits alone, which would leave nothing of a Greek text.
+    word = _ASCII_WORD if all(letter.isascii() for letter in filter(str.isalpha, set(sent))) else _ANY_WORD
+    wanted, found = word.findall(sent.lower()), word.findall(received.lower())
+    common = LCSseq.similarity(wanted, found)
+    return 2 * common / (len(wanted) + len(found)) if common else 0.0

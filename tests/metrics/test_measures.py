@@ -1,0 +1,142 @@
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+import transformers
+from hypothesis import example, given
+from hypothesis import strategies as st
+from scipy.stats import norm
+from torchmetrics.functional.text import bert_score, bleu_score, rouge_score
+
+from tokenlink import InputError, Sim
+from tokenlink.config.measures import MeasureEntry
+from tokenlink.metrics import overlap
+from tokenlink.metrics.bertscore import BertScore
+from tokenlink.metrics.ideal_code import code_length_bits, delivery_probability
+from tokenlink.metrics.measure import Measure, find_measure
+from tokenlink.networks import hub
+
+EXAMPLES = Path(__file__).parents[2] / "docs/examples/my_measure.py"
+SENT, RECEIVED = "the house will vote on the report today", "the house will vote on river"
+words = st.sampled_from(["a", "B", "b", "c,", "a-1", "."])
+sentences = st.lists(words, min_size=1, max_size=30).map(" ".join)
+garbled = st.lists(words | st.sampled_from(["書", "é"]), max_size=30).map(" ".join)
+
+
+@given(sentences, garbled)
+@example(SENT, RECEIVED)
+@example(RECEIVED, SENT)
+@example("a a a a b", "a a a a a a")
+def test_bleu_and_rouge_are_those_of_torchmetrics(sent, received):
+    wanted = [float(bleu_score([received], [[sent]], n_gram=order)) for order in (1, 4)]
+    wanted.append(float(rouge_score(received, sent, rouge_keys="rougeL")["rougeL_fmeasure"]))
+    found = [measure(sent, received) for measure in (overlap.bleu1, overlap.bleu4, overlap.rouge_l)]
+    assert found == pytest.approx([1, 1, 1] if sent == received else wanted, abs=1e-6)
+
+
+def test_rouge_counts_the_words_of_any_alphabet():
+    assert overlap.rouge_l("Η ψηφοφορία θα γίνει.", "η ψηφοφορία γίνει") == pytest.approx(2 * 3 / 7)
+
+
+@pytest.mark.parametrize("layer", [None, 1])
+def test_bertscore_is_that_of_torchmetrics(tiny, layer):
+    wanted = bert_score([RECEIVED], [SENT], model_name_or_path=tiny.bert, num_layers=layer, max_length=64)["f1"]
+    score = BertScore(tiny.bert, layer)
+    assert score(SENT, RECEIVED) == pytest.approx(float(wanted), abs=1e-5)
+    assert [score(SENT, received) for received in (SENT, "", "\u200b")] == [1, 0, 0]
+    start = "the house " * 100
+    assert score(start + "vote " * 50, start + "river " * 50) < 0.999
+
+
+def measure(spelled):
+    return Measure(find_measure(MeasureEntry.model_validate(spelled)), torch.device("cpu"))
+
+
+@pytest.mark.parametrize(
+    ("spelled", "wanted", "higher_is_better"),
+    [
+        (f"{EXAMPLES}:long_words", 0, True),
+        (f"{EXAMPLES}:long_words,letters=5", 1 / 3, True),
+        (f"{EXAMPLES}:LengthError", 11, False),
+        (f"{EXAMPLES}:LengthError,higher_is_better=true", 11, True),
+        ("torchmetrics.text.BLEUScore,n_gram=1", 5 / 6 * math.exp(1 - 8 / 6), True),
+        ("torchmetrics.text.SacreBLEUScore,n_gram=1", 5 / 6 * math.exp(1 - 8 / 6), True),
+        ("torchmetrics.functional.text.bleu_score,n_gram=1", 5 / 6 * math.exp(1 - 8 / 6), True),
+        ("torchmetrics.text.WordErrorRate", 3 / 8, False),
+        ("torchmetrics.functional.text.word_error_rate,label=wer", 3 / 8, False),
+        ("torchmetrics.text.ROUGEScore,rouge_keys=rouge1,key=rouge1_recall", 5 / 8, True),
+        ("rapidfuzz.distance.Prefix:similarity", len("the house will vote on "), True),
+    ],
+)
+def test_a_function_or_a_torchmetric_gets_each_text_in_its_place(spelled, wanted, higher_is_better):
+    made = measure(spelled)
+    assert [made(SENT, RECEIVED), made(SENT, RECEIVED)] == pytest.approx([wanted, wanted])
+    assert made.description["higher_is_better"] is higher_is_better
+
+
+@pytest.mark.parametrize(
+    ("code", "options", "cause"),
+    [
+        ("def f(sent): return 1", "", "must take two texts"),
+        ("f = 3", "", "is not a measure"),
+        ("def f(a, b): return 'good'", "", "gave 'good'; it must give one finite number"),
+        ("def f(a, b): return float('nan')", "", "gave nan"),
+        ("def f(a, b): pass", "", "gave None"),
+        ("def f(a, b): return {'p': 1, 'r': 0}", "", "gives p, r; choose one with ,key=NAME"),
+        ("def f(a, b): return 50", ",high=1", "gave 50, outside its range"),
+        ("def f(a, b):\n return 1 / 0", "", "raised ZeroDivisionError at mine.py:2"),
+        ("def f(a, b, n: int = 1): return n", ",m=2", "option 'm'"),
+        ("def f(a, b, n: int = 1): return n", ",n=many", "option n='many'"),
+        ("def f(a, b): return 1", ",label=chrf", "cannot be stored as 'chrf'"),
+    ],
+)
+def test_a_faulty_measure_is_refused_in_one_line(tmp_path, code, options, cause):
+    (tmp_path / "mine.py").write_text(code)
+    with pytest.raises(InputError, match=cause) as caught:
+        measure(f"{tmp_path}/mine.py:f{options}")
+    assert "\n" not in str(caught.value)
+
+
+def test_code_and_weights_are_part_of_a_measures_identity_and_comments_are_not(tmp_path):
+    code = f"import numpy\nW = numpy.load({str(tmp_path / 'w.npy')!r})\ndef f(a, b): return W[0] * len(b)"
+    identities = []
+    for text, weight in ((code, 1), (code + "  # why", 1), (code + " + 1", 1), (code, 2)):
+        np.save(tmp_path / "w.npy", [weight])
+        (tmp_path / "mine.py").write_text(text)
+        identities.append(measure(f"{tmp_path}/mine.py:f").description["provenance"])
+    assert [identity == identities[0] for identity in identities] == [True, True, False, False]
+
+
+def test_recorded_scores_are_averaged_without_an_embedder():
+    sim = Sim()
+    sim.record([0.5, 1.0])
+    sim.record([0.0])
+    assert float(sim.compute()) == 0.5
+
+
+@pytest.mark.parametrize(("uses", "snr", "error"), [(1024, 1.0, 1e-3), (128, 0.3, 0.1), (64, 10.0, 0.9)])
+def test_an_ideal_code_is_the_normal_approximation_on_two_real_uses_for_each(uses, snr, error):
+    n = 2 * uses
+    dispersion = snr * (snr + 2) / (2 * (snr + 1) ** 2) * math.log2(math.e) ** 2
+    bits = n * math.log2(1 + snr) / 2 - math.sqrt(n * dispersion) * norm.isf(error) + math.log2(n) / 2
+    assert delivery_probability(bits, np.full(uses, snr)) == pytest.approx(1 - error)
+
+
+def test_no_bit_crosses_a_dead_channel():
+    assert [delivery_probability(3, np.full(1024, snr)) for snr in (0, 1e-9)] == [0, 0]
+
+
+@pytest.mark.parametrize("repeats", [1, 40])
+def test_a_code_length_counts_each_token_once(tiny, repeats):
+    model = hub.load_weights(transformers.AutoModelForCausalLM, tiny.gpt2)
+    vocabulary = hub.load_vocabulary(tiny.gpt2)
+    text = " ".join([SENT] * repeats)
+    ids = torch.tensor([[vocabulary.tokenizer.eos_token_id, *vocabulary.encode(text)]])
+    if repeats == 1:
+        bits_per_token = model(ids, labels=ids).loss.item() / math.log(2)
+    else:  # past the window, on a model that finds all tokens alike
+        model.get_output_embeddings().weight.data.zero_()
+        bits_per_token = math.log2(vocabulary.size)
+    assert code_length_bits(text, model, vocabulary) == pytest.approx(bits_per_token * (ids.shape[1] - 1), rel=1e-5)
