@@ -5,15 +5,20 @@ import importlib
 import importlib.util
 import inspect
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib.metadata import entry_points
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from tokenlink.unquoted import option_value
 from tokenlink_data.errors import InputError
+
+_remembered: ContextVar[dict[Path, ModuleType]] = ContextVar("remembered")
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
@@ -102,15 +107,34 @@ def _import_module(name: str) -> Any:
         sys.path.remove(str(Path.cwd()))
 
 
-def _import_file(file: Path) -> Any:
+@contextmanager
+def remembering(modules: dict[Path, ModuleType]) -> Iterator[None]:
+    """Inside, a file that is named as FILE.py:Class is run only if `modules` lacks it. Elsewhere it is run afresh."""
+    token = _remembered.set(modules)
+    try:
+        yield
+    finally:
+        _remembered.reset(token)
+
+
+def _import_file(file: Path) -> ModuleType:
     file = file.expanduser().resolve(strict=True)
+    modules = _remembered.get({})
+    if file not in modules:
+        modules[file] = _run_file(file)
+    return modules[file]
+
+
+def _run_file(file: Path) -> ModuleType:
     spec = importlib.util.spec_from_file_location(f"_tokenlink_plugin_{file.stem}", file)
     if spec is None or spec.loader is None:
         raise ImportError("not a Python file")
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[spec.name] = module
     sys.path.append(str(file.parent))
     try:
-        spec.loader.exec_module(module)
+        # From the source, since cached bytecode misses an edit of the same length within the same second.
+        exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), vars(module))
     finally:
         sys.path.remove(str(file.parent))
     return module

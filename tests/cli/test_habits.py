@@ -71,7 +71,7 @@ def test_a_sweep_agents_words_are_read(parsed):
     ],
 )
 def test_send_finds_its_text_after_any_flag(cli, monkeypatch, words, text, schemes, snr):
-    def record(message, config):
+    def record(message, config, failures):
         raise SystemExit(0 if (message, labels(config), config.snr) == (text, schemes, snr) else f"{message} {config}")
 
     monkeypatch.setattr(send, "send_text", record)

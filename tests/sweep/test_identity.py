@@ -103,3 +103,8 @@ def test_an_edit_that_crashes_loses_no_result(write_plugin, run_schemes, receive
     before = received("mine")
     assert run_schemes(write_plugin(LOADS.format(line="1 / 0")), more=["--replace"]).status == 1
     assert received("mine") == before != {}
+
+
+def test_an_edit_while_it_runs_changes_nothing(write_plugin, run_schemes, received):
+    assert run_schemes(write_plugin(LOADS.format(line="open(__file__, 'w').write('1 / 0')")), "ml").status == 0
+    assert received("mine") == received("ml")

@@ -1,7 +1,7 @@
 """A scheme's transmitter and receiver as two instances, and tests that only the channel joins them."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 
-from tokenlink.schemes.base import Scheme, receive_trials, transmit_trials
+from tokenlink.schemes.base import Scheme, SeparationError, receive_trials, transmit_trials
 from tokenlink.schemes.signals import Observation, Trial
+from tokenlink_data.errors import InputError
 from tokenlink_data.packets import Packet
 
 
@@ -39,7 +40,23 @@ def seeded(seed: int) -> Iterator[None]:
             np.random.set_state(numpy_state)
 
 
-def overhears(ends: Ends, trial: Trial) -> bool:
+def find_fault(ends: Ends, trial: Trial, unalike: Sequence[str]) -> InputError | None:
+    """Why the scheme's results would be wrong, if one trial shows it. Its instances differ in the `unalike` values."""
+    name = type(ends.receiver).__name__
+    try:
+        if _overhears(ends, trial):
+            return SeparationError(
+                f"{name}.receive reads what transmit left in a class attribute, a global or a shared object; "
+                "send it, or declare it as side bits"
+            )
+        if unalike and _disagree(ends, trial):
+            return InputError(f"the transmitter and the receiver differ in {unalike[0]}; draw it from link.seed")
+    except (Exception, SystemExit):
+        pass  # if a real packet does this to it too, the run reports it there
+    return None
+
+
+def _overhears(ends: Ends, trial: Trial) -> bool:
     """Whether the receiver's answer to one observation follows what the transmitter has sent since.
 
     Two instances still share their class, their module and their networks, and a packet may be left on any of them.
@@ -57,7 +74,7 @@ def overhears(ends: Ends, trial: Trial) -> bool:
     return _answer(ends.receiver, observation) == first
 
 
-def disagree(ends: Ends, trial: Trial) -> bool:
+def _disagree(ends: Ends, trial: Trial) -> bool:
     """Whether the two instances, both as receivers, read one observation differently."""
     observation = _observe(ends.transmitter, trial)
     return _answer(ends.receiver, observation) != _answer(ends.transmitter, observation)

@@ -32,10 +32,6 @@ def foreign_classes(piece: object) -> list[type]:
     return [kind for kind in type(piece).__mro__ if kind not in Scheme.__mro__ and not is_own(kind)]
 
 
-def is_foreign(scheme: Scheme) -> bool:
-    return any(map(foreign_classes, pieces(scheme)))
-
-
 def declares_poolable(scheme: Scheme) -> bool:
     """Whether the scheme and each part say so. What one of our classes says does not hold for a user's subclass."""
 

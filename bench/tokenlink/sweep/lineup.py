@@ -4,17 +4,20 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import torch
 
 from tokenlink.config.entries import Variant
 from tokenlink.link import Link, for_one_end
-from tokenlink.schemes.base import Scheme, SeparationError
+from tokenlink.options import remembering
+from tokenlink.schemes.base import Scheme
 from tokenlink.schemes.checks import checked_provenance
-from tokenlink.schemes.ends import Ends, disagree, overhears, seeded
-from tokenlink.schemes.foreign import declares_poolable, foreign_code, is_foreign
+from tokenlink.schemes.ends import Ends, find_fault, seeded
+from tokenlink.schemes.foreign import declares_poolable, foreign_code
 from tokenlink.schemes.registry import Built, build_scheme
 from tokenlink.schemes.signals import Trial
 from tokenlink.schemes.state import state_hashes
@@ -23,6 +26,22 @@ from tokenlink_data.cache import json_digest
 from tokenlink_data.errors import InputError
 
 log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Entry:
+    """What is known of one scheme. `code` is empty for one that is all ours.
+
+    A user's file is run once for each end, so that the ends share no global and a later edit changes nothing.
+    """
+
+    variant: Variant
+    options: dict[str, Any] = field(default_factory=dict)
+    code: dict[str, str] = field(default_factory=dict)
+    provenance: dict[str, Any] | None = None
+    state: dict[str, str] = field(default_factory=dict)
+    transmitter_files: dict[Path, ModuleType] = field(default_factory=dict)
+    receiver_files: dict[Path, ModuleType] = field(default_factory=dict)
 
 
 class Lineup:
@@ -35,15 +54,14 @@ class Lineup:
         self.variants = {variant.label: variant for variant in variants}
         self.failures: dict[str, Failure] = {}
         self._classes = classes or {}
-        self._options: dict[str, dict[str, Any]] = {}
-        self._code: dict[str, dict[str, str]] = {}
-        self._provenance: dict[str, dict[str, Any]] = {}
-        self._state: dict[str, dict[str, str]] = {}
-        for label in list(self.variants):
+        self._entries = {label: _Entry(variant) for label, variant in self.variants.items()}
+        for label, entry in self._entries.items():
             with self._noting_crashes(label):
-                built = self._build(label)
-                self._options[label] = built.options
-                self._code[label] = foreign_code(built.scheme)
+                built = self._build(entry, entry.transmitter_files, seed=0)
+                entry.options = built.options
+                entry.code = foreign_code(built.scheme)
+                if entry.code:
+                    self._build(entry, entry.receiver_files, seed=0)
 
     @contextmanager
     def _noting_crashes(self, label: str) -> Iterator[None]:
@@ -58,9 +76,11 @@ class Lineup:
         except PLUG_IN_ERRORS as error:
             self.failures[label] = Failure.of(label, error)
 
-    def _build(self, label: str) -> Built:
-        variant = self.variants[label]
-        return build_scheme(variant.name, deepcopy(variant.options), self._classes.get(variant.name))
+    def _build(self, entry: _Entry, files: dict[Path, ModuleType], seed: int) -> Built:
+        """Both ends start from one seed, so that weights that are drawn at random are the same at both."""
+        variant = entry.variant
+        with remembering(files), seeded(seed):
+            return build_scheme(variant.name, deepcopy(variant.options), self._classes.get(variant.name))
 
     @contextmanager
     def turn(self, label: str, link: Link) -> Iterator[Ends]:
@@ -71,31 +91,34 @@ class Lineup:
         """
         if label in self.failures:
             raise self.failures[label].exception()
-        if self._code[label]:
-            link = replace(link, models=link.models.apart(json_digest([self._code[label], self._options[label]])))
+        entry = self._entries[label]
+        if entry.code:
+            link = replace(link, models=link.models.apart(json_digest([entry.code, entry.options])))
         with _torch_settings_kept():
             try:
-                yield self._prepared(label, link)
+                yield self._prepared(entry, link)
             finally:
                 link.models.networks.set_aside()
 
-    def _prepared(self, label: str, link: Link) -> Ends:
-        ends = Ends(self._instance(label, link), self._instance(label, link))
-        for scheme in (ends.transmitter, ends.receiver):
-            provenance = checked_provenance(scheme.provenance(), type(scheme).__name__) | foreign_code(scheme)
-            if self._provenance.setdefault(label, provenance) != provenance:
-                raise InputError(f"the code, weights or counts of {label!r} changed during the run; name fixed ones")
-        if held := self._state.get(label):
-            now = state_hashes(ends.receiver)
-            if changed := [name for name in held if now.get(name) != held[name]]:
+    def _prepared(self, entry: _Entry, link: Link) -> Ends:
+        label = entry.variant.label
+        transmitter = self._instance(entry, entry.transmitter_files, link)
+        receiver = self._instance(entry, entry.receiver_files, link)
+        for scheme in (transmitter, receiver):
+            provenance = checked_provenance(scheme.provenance(), type(scheme).__name__)
+            if entry.provenance not in (None, provenance):
+                raise InputError(f"the weights or counts of {label!r} changed during the run; name fixed ones")
+            entry.provenance = provenance
+        if entry.state:
+            now = state_hashes(receiver)
+            if changed := [name for name in entry.state if now.get(name) != entry.state[name]]:
                 raise InputError(f"{changed[0]} of {label!r} changed during the run; name fixed weights")
-        return ends
+        return Ends(transmitter, receiver)
 
-    def _instance(self, label: str, link: Link) -> Scheme:
-        # Both ends start from one seed, so that weights that are drawn at random are the same at both.
-        with seeded(link.seed):
-            scheme = self._build(label).scheme
-            scheme.link = for_one_end(link, private=is_foreign(scheme))
+    def _instance(self, entry: _Entry, files: dict[Path, ModuleType], link: Link) -> Scheme:
+        scheme = self._build(entry, files, link.seed).scheme
+        scheme.link = for_one_end(link, private=bool(entry.code))
+        with remembering(files), seeded((link.seed + 1) % 2**32):  # not the constructor's draws again
             scheme.prepare(scheme.link)
         return scheme.to(link.device).eval()
 
@@ -112,51 +135,36 @@ class Lineup:
         return {label: descriptions[label] for label in self.variants}
 
     def _outline(self, label: str, link: Link) -> dict[str, Any]:
-        variant = self.variants[label]
+        entry = self._entries[label]
         return {
-            "name": variant.name,
+            "name": entry.variant.name,
             "model": link.models.name,
-            "options": self._options.get(label, {}),
-            "provenance": self._code.get(label, {}),
+            "options": entry.options,
+            "provenance": entry.code,
             "transmitter_knows_channel": False,
             "poolable": False,
-            "family": variant.family,
-            "swept": variant.swept,
+            "family": entry.variant.family,
+            "swept": entry.variant.swept,
         }
 
     def _examine(self, label: str, link: Link, trial: Trial) -> dict[str, Any]:
+        entry = self._entries[label]
         with self.turn(label, link) as ends:
-            provenance = dict(self._provenance[label])
-            if self._code[label]:
+            provenance = (entry.provenance or {}) | entry.code
+            if entry.code:
                 sending = state_hashes(ends.transmitter)
                 receiving = state_hashes(ends.receiver)
                 # What differs between two instances is no part of an identity: a clock, say, or a scratch buffer.
-                self._state[label] = dict(sending.items() & receiving.items())
-                if self._state[label]:
-                    provenance["state"] = json_digest(self._state[label])[:12]
-                if fault := _fault(ends, trial, sorted(sending.keys() - self._state[label].keys())):
+                entry.state = dict(sending.items() & receiving.items())
+                if entry.state:
+                    provenance["state"] = json_digest(entry.state)[:12]
+                if fault := find_fault(ends, trial, sorted(sending.keys() - entry.state.keys())):
                     self.failures[label] = Failure.of(label, fault)
             return {
                 "provenance": provenance,
                 "transmitter_knows_channel": bool(ends.transmitter.transmitter_knows_channel),
                 "poolable": declares_poolable(ends.transmitter),
             }
-
-
-def _fault(ends: Ends, trial: Trial, unalike: Sequence[str]) -> InputError | None:
-    """Why the scheme's results would be wrong, if one trial shows it. Its instances differ in the `unalike` values."""
-    name = type(ends.receiver).__name__
-    try:
-        if overhears(ends, trial):
-            return SeparationError(
-                f"{name}.receive reads what transmit left in a class attribute, a global or a shared object; "
-                "send it, or declare it as side bits"
-            )
-        if unalike and disagree(ends, trial):
-            return InputError(f"the transmitter and the receiver differ in {unalike[0]}; draw it from link.seed")
-    except PLUG_IN_ERRORS:
-        pass  # if a real packet does this to it too, the run reports it there
-    return None
 
 
 @contextmanager
