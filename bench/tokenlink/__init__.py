@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tokenlink.api import run
-    from tokenlink.channels.draws import ChannelState
+    from tokenlink.channels.base import Channel
+    from tokenlink.channels.state import ChannelState
     from tokenlink.conformance import check_scheme
     from tokenlink.detection.detector import Detection, Detector
     from tokenlink.link import Link
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from tokenlink_data.packets import Packet
 
 __all__ = [
+    "Channel",
     "ChannelState",
     "Detection",
     "Detector",
@@ -39,22 +41,26 @@ __all__ = [
 ]
 
 _HOMES = {
-    "tokenlink.api": ["run"],
-    "tokenlink.conformance": ["check_scheme"],
-    "tokenlink.detection.detector": ["Detection", "Detector"],
-    "tokenlink.link": ["Link"],
-    "tokenlink.masking.policy": ["MaskingPolicy"],
-    "tokenlink.metrics.sim": ["Sim"],
-    "tokenlink.channels.draws": ["ChannelState"],
-    "tokenlink.phy.tokens": ["Evidence"],
-    "tokenlink.schemes.base": ["Scheme"],
-    "tokenlink.schemes.signals": ["Observation", "Reception", "Transmission"],
-    "tokenlink_data": ["InputError", "Packet"],
+    "Channel": "tokenlink.channels.base",
+    "ChannelState": "tokenlink.channels.state",
+    "Detection": "tokenlink.detection.detector",
+    "Detector": "tokenlink.detection.detector",
+    "Evidence": "tokenlink.phy.tokens",
+    "InputError": "tokenlink_data.errors",
+    "Link": "tokenlink.link",
+    "MaskingPolicy": "tokenlink.masking.policy",
+    "Observation": "tokenlink.schemes.signals",
+    "Packet": "tokenlink_data.packets",
+    "Reception": "tokenlink.schemes.signals",
+    "Scheme": "tokenlink.schemes.base",
+    "Sim": "tokenlink.metrics.sim",
+    "Transmission": "tokenlink.schemes.signals",
+    "check_scheme": "tokenlink.conformance",
+    "run": "tokenlink.api",
 }
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(module), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -7,11 +7,12 @@ from typing import Any
 
 import torch
 
-from tokenlink.channels.draws import ChannelState
+from tokenlink.channels.state import ChannelState
 from tokenlink.config.entries import SchemeEntry
 from tokenlink.config.run import RunConfig
 from tokenlink.link import Link
-from tokenlink.schemes.base import Scheme, SeparationError, carry
+from tokenlink.schemes.base import Scheme, SeparationError
+from tokenlink.schemes.ends import Ends
 from tokenlink.schemes.signals import Observation, Outcome, Reception, Transmission, Trial
 from tokenlink.sweep.lineup import Lineup
 from tokenlink.sweep.setup import open_link, open_vocabulary
@@ -55,7 +56,7 @@ def check_scheme(
         description = lineup.describe(link, trials[0])[variant.label]
         _check_determinism(subject, trials)
         _check_clean_channel(subject, trials[:: len(_NOISY_DB)], lossy)
-        if description["poolable"]:
+        if description["poolable"] and link.streams == 1:
             _check_pooling(subject, trials[:: len(_NOISY_DB)])
 
 
@@ -71,10 +72,9 @@ class _Subject:
         """What two new instances receive, with the gain and the noise both `scale` times as large."""
         try:
             with self.lineup.turn(self.label, self.link) as ends, torch.inference_mode():
-                if scale == 1:
-                    outcomes = carry(trials, ends.transmitter, ends.receiver)
-                else:
-                    outcomes = carry(trials, _Scaled(ends.transmitter, scale), _Scaled(ends.receiver, scale))
+                if scale != 1:
+                    ends = Ends(_Scaled(ends.transmitter, scale), _Scaled(ends.receiver, scale), ends.link)
+                outcomes = ends.carry(trials)
         except SeparationError as error:
             raise AssertionError(f"separation: {error}") from None
         except InputError as error:
@@ -94,7 +94,8 @@ def _check_determinism(subject: _Subject, trials: Sequence[Trial]) -> None:
 
 
 def _check_clean_channel(subject: _Subject, trials: Sequence[Trial], lossy: bool) -> None:
-    clean = [replace(trial, snr_db=_CLEAN_DB, channel="awgn") for trial in trials]
+    channel = "awgn" if subject.link.streams == 1 else subject.link.channel.spelled
+    clean = [replace(trial, snr_db=_CLEAN_DB, channel=channel) for trial in trials]
     for trial, received in zip(clean, subject.texts(clean), strict=True):
         if not lossy and received != trial.packet.text:
             raise AssertionError(
@@ -129,5 +130,8 @@ class _Scaled(Scheme):
         return self._scheme.transmit_batch(packets, [self._scaled(state) if state else None for state in channels])
 
     def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
-        scaled = [replace(seen, y=seen.y * self._scale, channel=self._scaled(seen.channel)) for seen in observations]
-        return self._scheme.receive_batch(scaled)
+        return self._scheme.receive_batch([self._rescaled(seen) for seen in observations])
+
+    def _rescaled(self, seen: Observation) -> Observation:
+        fed_back = self._scaled(seen.fed_back) if seen.fed_back else None
+        return replace(seen, y=seen.y * self._scale, channel=self._scaled(seen.channel), fed_back=fed_back)

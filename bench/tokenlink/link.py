@@ -58,11 +58,11 @@ class Link:
 
 
 def for_one_end(link: Link, private: bool) -> Link:
-    """With counts of its own, and if `private` its own token code and vocabulary too. Networks stay shared."""
+    """With counts of its own, and if `private` its own token code, vocabulary and channel too. Networks stay shared."""
     if not private:
         return replace(link, models=replace(link.models))
     models = replace(link.models, vocabulary=deepcopy(link.vocabulary))
-    return replace(link, code=deepcopy(link.code), models=models)
+    return replace(link, code=deepcopy(link.code), models=models, channel=open_channel(link.channel.spelled))
 
 
 class Part:

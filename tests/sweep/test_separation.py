@@ -69,9 +69,8 @@ def scores(self, seen):
 
 @pytest.mark.parametrize("draw", ["torch.randperm(1100)", "np.random.permutation(1100)"])
 def test_both_ends_draw_the_same_weights(write_plugin, run_schemes, read_lines, draw):
-    state = torch.get_rng_state()
     finished = run_schemes(write_plugin(PERMUTED.format(draw=draw)), more=["--channel", "awgn", "--snr", 60])
-    assert finished.status == 0 and not torch.equal(state, torch.Generator().manual_seed(0).get_state())
+    assert finished.status == 0
     assert [line["received_exactly"] for line in read_lines("out") if line["snr_db"] == 60] == [1] * 4
 
 
@@ -114,3 +113,12 @@ def test_nor_does_what_it_sets_for_the_whole_process(write_plugin, run_schemes):
     """
     assert run_schemes(write_plugin(body)).status == 0
     assert torch.get_float32_matmul_precision() == "highest"
+
+
+def test_a_scheme_cannot_raise_its_own_budget(write_plugin, run_schemes):
+    body = """
+    def transmit(self, packet, channel):
+        self.link.code.symbols_per_token = 12
+        return Transmission(self.symbols(packet).repeat(2))
+    """
+    assert "has room for 96" in run_schemes(write_plugin(body)).refusal

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from tokenlink.channels.setting import CHANNEL_KEYS
 from tokenlink.config.entries import SchemeEntry
 from tokenlink.config.run import RunConfig
 from tokenlink.config.snr import distinct_points
@@ -31,7 +32,9 @@ def check_setting(folder: RunFolder, setting: dict[str, Any]) -> dict[str, Any]:
                     f"{folder.path} holds a {name} but no {MANIFEST}, so it is not a run folder; {_REMEDY}"
                 )
         return {"setting": setting, "schemes": {}, "model_revisions": {}}
-    if difference := first_difference(manifest["setting"], setting):
+    # These keys are left out where they have their defaults, so for them absence counts.
+    absent = dict.fromkeys(("sentences", *CHANNEL_KEYS))
+    if difference := first_difference(absent | manifest["setting"], absent | setting):
         raise InputError(f"{folder.path} holds a run with {difference}; {_REMEDY}")
     return manifest
 

@@ -7,7 +7,7 @@ from typing import Any, final
 import torch
 from lightning import LightningModule
 
-from tokenlink.channels.draws import ChannelState
+from tokenlink.channels.state import ChannelState
 from tokenlink.link import Link
 from tokenlink.schemes.checks import checked_reception, checked_transmission, one_each
 from tokenlink.schemes.crossing import Crossing
@@ -72,7 +72,7 @@ class Scheme(LightningModule):
 
     @final
     def predict_step(self, trials: Sequence[Trial], batch_idx: int = 0) -> list[Outcome]:
-        return carry(trials, self, self)
+        return carry(trials, self, self, self.link)
 
     def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
         return batch
@@ -86,11 +86,11 @@ class Sending:
     crossing: Crossing
 
 
-def carry(trials: Sequence[Trial], transmitter: Scheme, receiver: Scheme) -> list[Outcome]:
-    """Transmit, check the budget, apply the channel, receive."""
+def carry(trials: Sequence[Trial], transmitter: Scheme, receiver: Scheme, link: Link) -> list[Outcome]:
+    """Transmit, check the budget, apply the channel, receive. Both come from `link`, not from the scheme's copy."""
     if not trials:
         return []
-    sendings = transmit_trials(trials, transmitter)
+    sendings = transmit_trials(trials, transmitter, link)
     observations = [sending.crossing.deliver(sending.transmission) for sending in sendings]
     try:
         receptions = receive_trials(observations, receiver)
@@ -104,9 +104,9 @@ def carry(trials: Sequence[Trial], transmitter: Scheme, receiver: Scheme) -> lis
     ]
 
 
-def transmit_trials(trials: Sequence[Trial], transmitter: Scheme) -> list[Sending]:
+def transmit_trials(trials: Sequence[Trial], transmitter: Scheme, link: Link) -> list[Sending]:
     name = type(transmitter).__name__
-    crossings = [Crossing(trial, transmitter.link) for trial in trials]
+    crossings = [Crossing(trial, link) for trial in trials]
     known = [crossing.transmitter_state() if transmitter.transmitter_knows_channel else None for crossing in crossings]
     returned = transmitter.transmit_batch([trial.packet for trial in trials], known)
     transmissions = one_each(returned, len(trials), f"{name}.transmit_batch")

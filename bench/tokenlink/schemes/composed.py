@@ -8,7 +8,7 @@ import torch
 from pydantic import Field
 
 from tokenlink import options
-from tokenlink.channels.draws import ChannelState
+from tokenlink.channels.state import ChannelState
 from tokenlink.detection.detector import Detector, MlDetector
 from tokenlink.link import Link, Part
 from tokenlink.masking.policy import MaskingPolicy, Ranking

@@ -3,22 +3,28 @@
 import random
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 
-from tokenlink.schemes.base import Scheme, SeparationError, receive_trials, transmit_trials
-from tokenlink.schemes.signals import Observation, Trial
+from tokenlink.link import Link
+from tokenlink.schemes.base import Scheme, SeparationError, carry, receive_trials, transmit_trials
+from tokenlink.schemes.signals import Observation, Outcome, Trial
 from tokenlink_data.errors import InputError
 from tokenlink_data.packets import Packet
 
 
 @dataclass(frozen=True)
 class Ends:
+    """`link` is the harness's own, which neither end holds."""
+
     transmitter: Scheme
     receiver: Scheme
+    link: Link
+
+    def carry(self, trials: Sequence[Trial]) -> list[Outcome]:
+        return carry(trials, self.transmitter, self.receiver, self.link)
 
 
 @contextmanager
@@ -61,32 +67,42 @@ def _overhears(ends: Ends, trial: Trial) -> bool:
 
     Two instances still share their class, their module and their networks, and a packet may be left on any of them.
     """
-    vocabulary = ends.transmitter.link.vocabulary
+    vocabulary = ends.link.vocabulary
     ids = tuple((token + 1) % vocabulary.size for token in reversed(trial.packet.ids))
     decoy = replace(trial, packet=Packet(trial.packet.index, ids, vocabulary.decode(ids)))
-    observation = _observe(ends.transmitter, trial)
+    observation = _observe(ends, trial)
     first = _answer(ends.receiver, observation)
-    _observe(ends.transmitter, decoy)
-    if _answer(ends.receiver, observation) == first:
+
+    def answer_after(sent: Trial) -> tuple[object, object]:
+        _observe(ends, sent)
+        return _answer(ends.receiver, observation)
+
+    second = answer_after(decoy)
+    if second == first:
         return False
-    # A receiver that is merely random does not come back to its first answer.
-    _observe(ends.transmitter, trial)
-    return _answer(ends.receiver, observation) == first
+    # A receiver that is merely random, or that changes as it goes, does not follow this order.
+    return [answer_after(sent) for sent in (trial, trial, decoy)] == [first, first, second]
 
 
 def _disagree(ends: Ends, trial: Trial) -> bool:
     """Whether the two instances, both as receivers, read one observation differently."""
-    observation = _observe(ends.transmitter, trial)
+    observation = _observe(ends, trial)
     return _answer(ends.receiver, observation) != _answer(ends.transmitter, observation)
 
 
-def _observe(transmitter: Scheme, trial: Trial) -> Observation:
+def _observe(ends: Ends, trial: Trial) -> Observation:
     with torch.inference_mode():
-        (sending,) = transmit_trials([trial], transmitter)
+        (sending,) = transmit_trials([trial], ends.transmitter, ends.link)
         return sending.crossing.deliver(sending.transmission)
 
 
 def _answer(receiver: Scheme, observation: Observation) -> tuple[object, object]:
     with torch.inference_mode(), seeded(0):
-        (reception,) = receive_trials([deepcopy(observation)], receiver)
+        (reception,) = receive_trials([_copy(observation)], receiver)
     return reception.ids, reception.text
+
+
+def _copy(observation: Observation) -> Observation:
+    """A receiver may work on its observation in place."""
+    channel = replace(observation.channel, gain=observation.channel.gain.clone())
+    return replace(observation, y=observation.y.clone(), channel=channel, side=observation.side.clone())

@@ -17,7 +17,8 @@ from torch import Tensor, nn
 
 from tokenlink.networks.revisions import file_hash
 from tokenlink.schemes.base import Scheme
-from tokenlink.schemes.foreign import bytecode, code_objects, foreign_classes, is_own, pieces
+from tokenlink.schemes.foreign import bytecode, code_objects, code_of, foreign_classes, is_own, pieces
+from tokenlink_data.cache import json_digest
 
 _WEIGHT_FILES = (".bin", ".ckpt", ".joblib", ".npy", ".npz", ".onnx", ".pickle", ".pkl", ".pt", ".pth", ".safetensors")
 _LIGHTNINGS = frozenset(vars(Scheme()))  # a LightningModule's own attributes
@@ -53,6 +54,13 @@ def state_of(piece: object, classes: list[type]) -> dict[str, str]:
         if chunks:
             hashes[name] = digest.hexdigest()
     return hashes
+
+
+def provenance_of(piece: object) -> dict[str, str]:
+    """Hashes of an object's code and state, if its class is a user's."""
+    classes = foreign_classes(piece)
+    state = state_of(piece, classes) if classes else {}
+    return code_of(classes) | ({"state": json_digest(state)[:12]} if state else {})
 
 
 def _attributes(piece: object) -> Iterator[tuple[str, Any]]:

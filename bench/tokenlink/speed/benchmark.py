@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
+from tokenlink.channels.setting import PLAIN
 from tokenlink.config.run import RunConfig
 from tokenlink.options import unknown
 from tokenlink.report.screen import Screen, Strip
@@ -14,6 +15,7 @@ from tokenlink.speed.each_scheme import costs, growth
 from tokenlink.speed.end_to_end import end_to_end
 from tokenlink.speed.one_pass import one_pass
 from tokenlink.speed.workload import Workload
+from tokenlink_data.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +31,10 @@ def measure(config: RunConfig, parts: Sequence[str] | None = None) -> dict[str, 
     """The setting, and under `parts` a list of rows for each part."""
     for name in set(parts or ()) - _PARTS.keys():
         raise unknown("part", name, _PARTS)
-    workload, measured = Workload(config), {}
+    if "end-to-end" in (parts or _PARTS) and (config.channel not in PLAIN or config.uses_per_token):
+        raise InputError("the literal algorithm runs on the paper's channel alone; leave end-to-end out of --parts")
+    workload = Workload(config)
+    measured = {}
     for name in parts or _PARTS:
         log.info("measuring %s", name)
         with closing(workload.link.models.networks):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from typing import Any
 
 import torch
@@ -10,7 +9,8 @@ from lightning import LightningModule
 
 from tokenlink.config.run import RunConfig
 from tokenlink.link import Link
-from tokenlink.schemes.base import Scheme, carry
+from tokenlink.schemes.base import Scheme
+from tokenlink.schemes.ends import Ends
 from tokenlink.schemes.signals import Outcome, Trial
 from tokenlink.sweep.failures import PLUG_IN_ERRORS, Failure
 from tokenlink.sweep.halving import Halving
@@ -21,9 +21,10 @@ from tokenlink.sweep.setup import batch_size
 class Carrier(LightningModule):
     """It notes a scheme's `failure` instead of raising it, and then carries nothing, so that ranks stay in step."""
 
-    def __init__(self, label: str) -> None:
+    def __init__(self, label: str, link: Link) -> None:
         super().__init__()
         self.label = label
+        self._link = link
         self.failure: Failure | None = None
         self._halving = Halving()
         self.ends = torch.nn.ModuleList()
@@ -58,7 +59,7 @@ class Carrier(LightningModule):
         if self.failure is None:
             with self.noting_failure():
                 transmitter, receiver = self.schemes
-                return self._halving(trials, partial(carry, transmitter=transmitter, receiver=receiver))
+                return self._halving(trials, Ends(transmitter, receiver, self._link).carry)
         return []
 
     def on_predict_end(self) -> None:
@@ -72,7 +73,7 @@ class Carrier(LightningModule):
 @contextmanager
 def carrying(lineup: Lineup, label: str, link: Link) -> Iterator[Carrier]:
     """The scheme's turn. A Trainer keeps the last module that it ran, so this one is emptied afterwards."""
-    carrier = Carrier(label)
+    carrier = Carrier(label, link)
     with ExitStack() as stack:
         with carrier.noting_failure():
             ends = stack.enter_context(lineup.turn(label, link))

@@ -113,7 +113,7 @@ class Lineup:
             now = state_hashes(receiver)
             if changed := [name for name in entry.state if now.get(name) != entry.state[name]]:
                 raise InputError(f"{changed[0]} of {label!r} changed during the run; name fixed weights")
-        return Ends(transmitter, receiver)
+        return Ends(transmitter, receiver, link)
 
     def _instance(self, entry: _Entry, files: dict[Path, ModuleType], link: Link) -> Scheme:
         scheme = self._build(entry, files, link.seed).scheme

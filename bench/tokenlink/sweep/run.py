@@ -8,7 +8,6 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from tokenlink.channels.draws import draw_channel
 from tokenlink.config.run import RunConfig
 from tokenlink.metrics.scoring import Scorer
 from tokenlink.results import manifest, summary, upgrades
@@ -26,7 +25,7 @@ from tokenlink.sweep.recorder import Recorder
 from tokenlink.sweep.setting import run_folder, run_setting
 from tokenlink.sweep.setup import open_link, open_vocabulary, warn_of_lost_text
 from tokenlink.sweep.summarise import Asked, summarise
-from tokenlink.sweep.trace import stopping_trace
+from tokenlink.sweep.trace import first_snr_db, stopping_trace
 from tokenlink_data.datamodules import open_corpus
 
 log = logging.getLogger(__name__)
@@ -142,7 +141,7 @@ class Sweep:
     def _summarise(self, asked_packets: int) -> None:
         config = self.config
         if config.trace:
-            instant_snr_db = draw_channel(config.channel, config.seed, 0, uses=1).instant_snr_db(config.snr[0])
+            instant_snr_db = first_snr_db(self._link, self._packets[0], config.snr[0])
             self.folder.write_json(TRACE, stopping_trace(self._link, self._packets[0], instant_snr_db))
         packets_of = partial(self._corpus.packets, config.split)
         count = int(self.folder.scores()["packet"].max()) + 1

@@ -3,14 +3,16 @@
 from pathlib import Path
 from typing import Any
 
+from tokenlink.channels.model import channel_setting
 from tokenlink.config.run import RunConfig
 from tokenlink.config.tracking import trial_out
 from tokenlink.link import Link
 from tokenlink.results.store import RunFolder
+from tokenlink.schemes.state import provenance_of
 from tokenlink_data.cache import json_digest
 from tokenlink_data.datamodules import CorpusDataModule
 
-_AS_CONFIGURED = {"corpus", "split", "seed", "packet_length", "channel", "qam", "exact", "text_metrics"}
+_AS_CONFIGURED = {"corpus", "split", "seed", "packet_length", "qam", "exact", "text_metrics"}
 
 
 def run_setting(config: RunConfig, corpus: CorpusDataModule, link: Link) -> dict[str, Any]:
@@ -18,11 +20,17 @@ def run_setting(config: RunConfig, corpus: CorpusDataModule, link: Link) -> dict
     return {
         **({"sentences": True} if config.sentences else {}),
         **config.model_dump(include=_AS_CONFIGURED),
+        **_channel_setting(config, link),
         "model": link.models.name,
         "embedders": config.embedder_models(),
         "text_hash": corpus.fingerprint(config.split)[:16],
         "vocabulary_hash": link.vocabulary.fingerprint,
     }
+
+
+def _channel_setting(config: RunConfig, link: Link) -> dict[str, Any]:
+    code = provenance_of(link.channel.fading)
+    return channel_setting(link.channel, link.uses_per_token, link.code.symbols_per_token, config.packet_length, code)
 
 
 def run_folder(config: RunConfig, setting: dict[str, Any]) -> RunFolder:
