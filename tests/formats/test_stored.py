@@ -27,7 +27,7 @@ def test_a_run_folder_is_reported(cli, stored):
 @pytest.mark.models
 def test_its_config_gives_the_same_lines_and_the_folder_grows(cli, stored, read_lines):
     held = read_lines(stored)
-    assert cli("run", "--config", stored / "config.yaml", "--out", "again").status == 0
+    assert cli("run", "--config", stored / "config.yaml", "--metrics", "none", "--out", "again").status == 0
     assert read_lines("again") == [line | {"sim_minilm": pytest.approx(line["sim_minilm"], abs=1e-4)} for line in held]
     assert "8 of 12 results" in cli("run", "--config", stored / "config.yaml", "--packets", 3).err
     assert [line for line in read_lines(stored) if line["packet"] < 2] == held

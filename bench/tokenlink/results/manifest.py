@@ -34,7 +34,8 @@ def check_setting(folder: RunFolder, setting: dict[str, Any]) -> dict[str, Any]:
         return {"setting": setting, "schemes": {}, "model_revisions": {}}
     # These keys are left out where they have their defaults, so for them absence counts.
     absent = dict.fromkeys(("sentences", *CHANNEL_KEYS))
-    if difference := first_difference(absent | manifest["setting"], absent | setting):
+    fixed = {key: value for key, value in setting.items() if key != "embedders"}  # those can be added later
+    if difference := first_difference(absent | manifest["setting"], absent | fixed):
         raise InputError(f"{folder.path} holds a run with {difference}; {_REMEDY}")
     return manifest
 

@@ -1,6 +1,6 @@
 """The processes of one run, and what they tell each other."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NoReturn, TypeVar
 
@@ -47,7 +47,15 @@ class Ranks:
                 dist.all_gather_object(values, value)
         return values
 
-    def refuse(self, cause: str) -> NoReturn:
+    def require_alike(self, facts: Mapping[str, Any]) -> None:
+        """Refuse to pool the work of ranks whose `facts` differ. A fact's key names it in the message."""
+        first, *others = self.from_all(facts)
+        for other in others:
+            for name in [*first, *other]:
+                if first.get(name) != other.get(name):
+                    self._refuse(f"the processes differ in {name}; give all the same code and weights")
+
+    def _refuse(self, cause: str) -> NoReturn:
         """End every rank, with one line from the first."""
         if self.is_first:
             raise InputError(cause) from None
@@ -58,4 +66,4 @@ class Ranks:
         try:
             yield
         except RuntimeError:
-            self.refuse("another process of this run has stopped; repeat the command to go on")
+            self._refuse("another process of this run has stopped; repeat the command to go on")

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import closing
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -20,6 +20,7 @@ from tokenlink.sweep.dispatch import Dispatch
 from tokenlink.sweep.failures import Failures
 from tokenlink.sweep.launch import from_every_rank, require_agreement
 from tokenlink.sweep.lineup import Lineup
+from tokenlink.sweep.measuring import Measuring
 from tokenlink.sweep.ranks import Ranks
 from tokenlink.sweep.recorder import Recorder
 from tokenlink.sweep.setting import run_folder, run_setting
@@ -30,8 +31,6 @@ from tokenlink_data.datamodules import open_corpus
 
 log = logging.getLogger(__name__)
 
-_FLOOR_PACKETS = 32
-
 
 class Sweep:
     """Checks all that it can, and loads no weights, until `run`. `classes` stand for the scheme names that they key."""
@@ -39,6 +38,7 @@ class Sweep:
     def __init__(self, config: RunConfig, classes: Mapping[str, Any] | None = None) -> None:
         self._classes = classes
         self._lineup = Lineup(config.variants(), classes)
+        self._measuring = Measuring(config)
         self._recorder = Recorder()
         self._trainer = make_trainer(config, callbacks=[self._recorder], logger=False, enable_checkpointing=False)
         self._ranks = Ranks(self._trainer)
@@ -58,30 +58,43 @@ class Sweep:
 
         A scheme that fails is noted in `failures`, and the others go on.
         """
-        first = self._ranks.is_first
+        with closing(self._link.models.networks):
+            if self._ranks.is_first:
+                with holding(self.folder.path):
+                    self._lead(then)
+            else:
+                self._follow()
+        return self._ranks.is_first
+
+    def _lead(self, then: Callable[[RunFolder], None]) -> None:
+        """All that can be refused is checked before the folder changes, and before other processes are started."""
+        held = manifest.check_setting(self.folder, self._setting)
+        plan = self._measuring.plan(self.folder, held)
+        self._warn()
+        schemes = self._describe()
+        scorer = self._measuring.open(plan, self._link)
+        self._admit(held, schemes, scorer)
+        with interruptible():
+            self._ranks.join()
+            self._ranks.from_first(plan)
+            count = self._dispatch(schemes, scorer)
+        if self.folder.has_results():
+            self._summarise(count)
+            then(self.folder)
+
+    def _follow(self) -> None:
+        schemes = self._describe()
+        with interruptible():
+            self._ranks.join()
+            plan: Any = self._ranks.from_first(None)
+            self._dispatch(schemes, self._measuring.open(plan, self._link))
+
+    def _describe(self) -> dict[str, Any]:
         config = self.config
-        link = self._link
-        with ExitStack() as stack:
-            stack.callback(link.models.networks.close)
-            if first:
-                stack.enter_context(holding(self.folder.path))
-                held = manifest.check_setting(self.folder, self._setting)
-                self._warn()
-            require_agreement(self._trainer, self._setting | {"snr": config.snr, "packets": config.packets})
-            self._go_on_as_begun()
-            (trial,) = trials_of(config, self._packets[:1], [min(config.snr)])
-            schemes = self._lineup.describe(link, trial)
-            self._scorer = Scorer(link.vocabulary, config.embedder_models(), config.text_metrics, link.device)
-            if first:
-                self._admit(held, schemes)
-            with interruptible():
-                self._ranks.join()
-                self._compare_ranks(schemes)
-                count = self._dispatch()
-            if first and self.folder.has_results():
-                self._summarise(count)
-                then(self.folder)
-        return first
+        require_agreement(self._trainer, self._setting | {"snr": config.snr, "packets": config.packets})
+        self._go_on_as_begun()
+        (trial,) = trials_of(config, self._packets[:1], [min(config.snr)])
+        return self._lineup.describe(self._link, trial)
 
     def _go_on_as_begun(self) -> None:
         """A folder keeps the defaults that it was begun with. Another node may not see it, so the first rank tells."""
@@ -95,33 +108,33 @@ class Sweep:
         if self._link.models.counted is None and upgrades.began_without_general_counts(held["schemes"]):
             self._link.models.uses_general_counts = False
 
-    def _admit(self, held: dict[str, Any], schemes: dict[str, Any]) -> None:
+    def _admit(self, held: dict[str, Any], schemes: dict[str, Any], scorer: Scorer) -> None:
         """Make the folder ready for this command's results. Every refusal comes before anything is changed."""
         # Too little is known of a scheme that crashed to say whether it has changed.
         crashed = self._lineup.failures.keys() & self.folder.stored_schemes() if self._lineup.failures else set()
         schemes = {label: scheme for label, scheme in schemes.items() if label not in crashed}
-        revisions = self._link.models.revisions | self._scorer.revisions
+        revisions = self._link.models.revisions | scorer.revisions
         outdated = manifest.outdated(self.folder, held, schemes, self.config.replace)
         manifest.check_revisions(self.folder, held, revisions)
+        self._measuring.check(self.folder, held)
         self.folder.repair()
         if outdated:
             log.info("replacing the results of %s", ", ".join(outdated))
             self.folder.drop(outdated)
         manifest.extend(self.folder, held, schemes, revisions)
+        self._measuring.complete(self.folder, held)
         skipped = {variant.label for variant in self.config.variants()} - self._lineup.variants.keys()
         entries = [entry for entry in self.config.schemes if entry.variants()[0].label not in skipped]
-        manifest.record_config(self.folder, self.config.model_copy(update={"schemes": entries}))
+        recorded = self._measuring.recorded(self.config.model_copy(update={"schemes": entries}))
+        manifest.record_config(self.folder, recorded)
 
     def _compare_ranks(self, schemes: dict[str, Any]) -> None:
         """A scheme that could not be prepared on one rank runs on none. Any other must be the same on all."""
         own = list(self._lineup.failures.values())
         for failure in chain(own, *self._ranks.from_all([failure.portable() for failure in own])):
             self.failures.add(failure)
-        first, *others = self._ranks.from_all(schemes)
-        for other in others:
-            for label in [*first, *other]:
-                if label not in self.failures and first.get(label) != other.get(label):
-                    self._ranks.refuse(f"the processes differ in {label!r}; give all the same code and weights")
+        running = {f"the scheme {label!r}": schemes[label] for label in schemes if label not in self.failures}
+        self._ranks.require_alike(running | {"an embedder or a measure": self._measuring.identity()})
 
     def _warn(self) -> None:
         if len(self._packets) < self.config.packets:
@@ -130,11 +143,12 @@ class Sweep:
             )
         warn_of_lost_text(self._packets, self._link.vocabulary)
 
-    def _dispatch(self) -> int:
+    def _dispatch(self, schemes: dict[str, Any], scorer: Scorer) -> int:
+        self._compare_ranks(schemes)
         announce(self._trainer, self._link.models.precision)
         recorder = self._recorder
         recorder.folder = self.folder
-        recorder.scorer = self._scorer
+        recorder.scorer = scorer
         recorder.failures = self.failures
         return Dispatch(self.config, self._trainer, recorder, self._lineup, self._link, self._packets).run()
 
@@ -144,9 +158,7 @@ class Sweep:
             instant_snr_db = first_snr_db(self._link, self._packets[0], config.snr[0])
             self.folder.write_json(TRACE, stopping_trace(self._link, self._packets[0], instant_snr_db))
         packets_of = partial(self._corpus.packets, config.split)
-        count = int(self.folder.scores()["packet"].max()) + 1
-        texts = [packet.text for packet in packets_of(min(count, _FLOOR_PACKETS))]
-        measured = {"sim_floor": {label: sim.floor(texts) for label, sim in self._scorer.sims.items()}}
+        measured = self._measuring.summary(self.folder, packets_of)
         asked = Asked(list(self._lineup.variants), asked_packets, config.snr)
         hardware = summary.hardware(self._link.device, self._trainer.world_size)
         summarise(self.folder, asked, packets_of, hardware, measured)

@@ -21,6 +21,7 @@ from tokenlink.sweep.carrier import Carrier, carrying
 from tokenlink.sweep.devices import interruptible, make_trainer
 from tokenlink.sweep.failures import Failures
 from tokenlink.sweep.lineup import Lineup
+from tokenlink.sweep.measuring import Measuring
 from tokenlink.sweep.progress import ProgressBar
 from tokenlink.sweep.setup import open_link, open_vocabulary, warn_of_lost_text
 from tokenlink_data.errors import InputError
@@ -37,6 +38,7 @@ def send_text(text: str, config: RunConfig, failures: Failures) -> list[dict[str
     figures are means over the packets, weighted by their lengths.
     """
     lineup = Lineup(config.variants())
+    measuring = Measuring(config)
     trainer = make_trainer(config, logger=False, enable_checkpointing=False)
     vocabulary = open_vocabulary(config)
     packets = cut_packets(text, vocabulary, config.packet_length)
@@ -47,7 +49,7 @@ def send_text(text: str, config: RunConfig, failures: Failures) -> list[dict[str
     lines = []
     with closing(link.models.networks), interruptible():
         lineup.describe(link, trials_of(config, packets[:1], [min(config.snr)])[0])
-        scorer = Scorer(vocabulary, config.embedder_models(), config.text_metrics, link.device)
+        scorer = measuring.open(measuring.plan(), link)
         announce(trainer, link.models.precision)
         with ProgressBar(len(lineup.variants) * len(packets)) as bar:
             for label in lineup.variants:
