@@ -159,6 +159,7 @@ class Sweep:
             self.folder.write_json(TRACE, stopping_trace(self._link, self._packets[0], instant_snr_db))
         packets_of = partial(self._corpus.packets, config.split)
         measured = self._measuring.summary(self.folder, packets_of)
+        measured["symbols_per_token"] = self._link.code.symbols_per_token
         asked = Asked(list(self._lineup.variants), asked_packets, config.snr)
         hardware = summary.hardware(self._link.device, self._trainer.world_size)
         summarise(self.folder, asked, packets_of, hardware, measured)
