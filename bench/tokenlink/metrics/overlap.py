@@ -6,7 +6,7 @@ Both are tested equal to those of torchmetrics, which take longer over a packet 
 import math
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import TypeVar
 
 from rapidfuzz.distance import LCSseq
@@ -47,7 +47,7 @@ def bleu(sent: str, received: str, order: int) -> float:
     wanted, found = sent.split(), received.split()
     log_precision = 0.0
     for length in range(1, order + 1):
-        matches = (_runs(wanted, length) & _runs(found, length)).total()
+        matches = _in_common(_runs(wanted, length), _runs(found, length))
         if not matches:
             return 0.0
         log_precision += math.log(matches / (len(found) - length + 1))
@@ -55,8 +55,18 @@ def bleu(sent: str, received: str, order: int) -> float:
     return math.exp(log_brevity_penalty + log_precision / order)
 
 
-def _runs(words: list[str], length: int) -> Counter[tuple[str, ...]]:
-    return Counter(zip(*(words[start:] for start in range(length)), strict=False))
+def _runs(words: list[str], length: int) -> list[Hashable]:
+    return list(zip(*(words[start:] for start in range(length)), strict=False)) if length > 1 else list(words)
+
+
+def _in_common(wanted: list[Hashable], found: list[Hashable]) -> int:
+    """Each counts as often as the list with fewer has it."""
+    distinct = set(found)
+    shared = distinct.intersection(wanted)
+    if len(distinct) == len(found):  # usual for the longer runs, and far faster than counting
+        return len(shared)
+    counts = (map(Counter(runs).__getitem__, shared) for runs in (wanted, found))
+    return sum(map(min, *counts))
 
 
 @share("ROUGE-L")
