@@ -50,7 +50,7 @@ class BertScore:
             raise InputError(f"bertscore,layer={layer}, but {name} has {layers} layers; choose one of them")
         self._tokenizer = hub.load_vocabulary(name).tokenizer
         self._frame = Frame(lambda text: self._encode(text)["input_ids"], checks.window(config, self._tokenizer))
-        network = hub.load(transformers.AutoModel.from_pretrained, name, dtype=torch.float32).eval()
+        network = hub.load(transformers.AutoModel.from_pretrained, name, **hub.AS_WRITTEN).eval()
         self._network = network.get_encoder() if config.is_encoder_decoder else network
         self._device = torch.device("cpu")
         with hub.explained(name):

@@ -117,7 +117,7 @@ def _load(name: str, local_files_only: bool = False, **arguments: Any) -> Senten
     if unlisted and not why_out_of_reach(name):
         raise OSError("its list of modules is not cached")
     model = SentenceTransformer(
-        name, device="cpu", local_files_only=local_files_only, model_kwargs={"dtype": torch.float32}, **arguments
+        name, device="cpu", local_files_only=local_files_only, model_kwargs=dict(hub.AS_WRITTEN), **arguments
     )
     if isinstance(reader := _reader(model), Transformer):
         if reader.tokenizer is None:

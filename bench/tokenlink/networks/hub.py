@@ -18,6 +18,8 @@ from tokenlink.networks.revisions import folder_revision
 from tokenlink_data.errors import InputError
 from tokenlink_data.vocabulary import Vocabulary
 
+# How every network is loaded. Otherwise transformers fetches compiled kernels from the Hub for a GPU, at any version.
+AS_WRITTEN: dict[str, Any] = {"dtype": torch.float32, "use_kernels": False}
 _CANONICAL = {
     "bert-base-uncased": "google-bert/bert-base-uncased",
     "bert-base-cased": "google-bert/bert-base-cased",
@@ -100,7 +102,7 @@ def load_vocabulary(name: str) -> Vocabulary:
 
 def load_weights(auto_class: Any, name: str, **arguments: Any) -> Any:
     """The fp32 model in evaluation mode. Fails if any weight is missing, where transformers would draw it at random."""
-    model, report = load(auto_class.from_pretrained, name, dtype=torch.float32, output_loading_info=True, **arguments)
+    model, report = load(auto_class.from_pretrained, name, **AS_WRITTEN, output_loading_info=True, **arguments)
     if missing := sorted(report["missing_keys"]):
         raise InputError(f"model {name!r} lacks {len(missing)} weights, such as {missing[0]}; choose one with its head")
     return model.eval()
