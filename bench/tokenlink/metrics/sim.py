@@ -47,7 +47,7 @@ class Sim(Metric):
             return 0.0
         return 1.0 if received == sent else cosine(self._embed_sent(sent), self._embed_received(received))
 
-    def update(self, sent: Sequence[str], received: Sequence[str], scores: Sequence[float] | None = None) -> None:
+    def update(self, sent: Sequence[str], received: Sequence[str], *, scores: Sequence[float] | None = None) -> None:
         """Add pairs of texts, or else their `scores`, if those are known."""
         if scores is None:
             scores = [self.score(*pair) for pair in zip(sent, received, strict=True)]
@@ -56,7 +56,7 @@ class Sim(Metric):
 
     def record(self, scores: Sequence[float]) -> None:
         """Add pairs that have been scored already, so that their texts are not embedded again."""
-        self.update((), (), scores)
+        self.update((), (), scores=scores)
 
     def compute(self) -> Tensor:
         return self.total / self.count
