@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from tokenlink.config.run import RunConfig
-from tokenlink.results import store, summary
+from tokenlink.results import store
 from tokenlink.results.merged import Results
 
 HERE = Path(__file__).parent
@@ -40,9 +40,11 @@ def view(name: str, labels: Sequence[str], scratch: Path) -> Results:
     folder.path.mkdir()
     blank = dict.fromkeys(("updates_per_token", "mask_ratio", "lm_passes"))
     folder.append(store.PACKETS, (blank | line for line in scores.to_dict("records")))
-    rows = summary.result_rows(folder, held["setting"], labels)
-    schemes = {label: held["schemes"][label] for label in labels}
-    folder.write_json(store.SUMMARY, held | {"schemes": schemes, "packets": rows[0]["packets"], "results": rows})
+    held |= {"schemes": {label: held["schemes"][label] for label in labels}, "unfinished": {}}
+    # `Results` works the means out from the lines, and takes no more than this from a row.
+    counts = scores.groupby(["scheme", "snr_db"]).size().reset_index(name="packets")
+    rows = counts.assign(seconds=0.0).to_dict("records")
+    folder.write_json(store.SUMMARY, held | {"packets": int(counts["packets"].max()), "results": rows})
     if trace := source.read_json(store.TRACE):
         folder.write_json(store.TRACE, trace)
     return Results([folder.path])

@@ -1,6 +1,7 @@
 """The paper's claims, each judged by a rule from paired intervals."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from layout import SIM, by_snr, gaps, means, shown, table
 from tokenlink.metrics.intervals import Estimate
@@ -63,10 +64,10 @@ def claims(first: Results, seven: dict[str, Results], policies: Results, iterati
         yield ["`proposed` leads those three", *lead(policies, "proposed", fixed)]
         cost = gaps(iterations, "proposed", "maximum iteration")
         yield [f"Iteration control keeps SIM to within {NEARLY}", within(cost, NEARLY), *shown(cost, signed=True)]
-        updates = iterations.table("updates_per_token")["proposed"].unstack("snr_db")
-        falls = [iterations.estimate((-updates.diff(axis=1))[[snr_db]].stack()) for snr_db in iterations.snrs[1:]]
-        counts = shown(means(iterations, "proposed", "updates_per_token"))
-        yield ["Its updates per token fall as SNR rises", verdict([fall for fall in falls if fall]), *counts]
+        updates = means(iterations, "proposed", "updates_per_token")
+        # The sum of two half-widths holds for their difference, however the two means are correlated.
+        falls = [Estimate(a.mean - b.mean, (a.ci95 or 0) + (b.ci95 or 0), a.packets) for a, b in pairwise(updates)]
+        yield ["Its updates per token fall as SNR rises", verdict(falls), *shown(updates)]
 
     return by_snr(first, ["claim", "verdict"], rows())
 

@@ -42,7 +42,8 @@ def _table(heading: str, comparisons: Sequence[Comparison], scratch: Path) -> st
         size = f"{results.runs[0].summary['packets']} × {results.setting['packet_length']}"
         # Detection cannot change r.
         for figure, name in ((SIM, "SIM"), ("mask_ratio", "r"))[: 1 if title.startswith("detection") else 2]:
-            overall = results.difference(scheme, reference, figure)
+            overall = results.trials(scheme).minus(results.trials(reference)).mean(figure)
             assert overall is not None
-            rows.append([title, size, name, *shown([overall, *gaps(results, scheme, reference, figure)], signed=True)])
+            differences = [overall.best, *gaps(results, scheme, reference, figure)]
+            rows.append([title, size, name, *shown(differences, signed=True)])
     return by_snr(results, [heading, "packets × T", "figure", "all SNRs"], rows)

@@ -47,6 +47,7 @@ class Manual:
     def figures(self) -> Iterator[tuple[str, bytes]]:
         wanted = {
             "headline": (self.headline, SIM),
+            "instantaneous": (self.headline, "instantaneous"),
             "policies": (self.policies, SIM),
             "ratios": (self.ratios, "sweep_ratio"),
             "iterations": (self.iterations, SIM),
@@ -87,12 +88,12 @@ class Manual:
             for figure in (*results.sims, "chrf"):
                 name = wording.title(figure)
                 rows.append([corpus, name, *shown(means(results, scheme, figure))])
-                rows.append(["", f"less `{reference}`", *shown(gaps(results, scheme, reference, figure), signed=True)])
+                rows.append(["", f"minus `{reference}`", *shown(gaps(results, scheme, reference, figure), signed=True)])
         return by_snr(results, ["corpus", "figure"], rows)
 
     def _paired(self, pairs: list[tuple[str, str]]) -> str:
         rows = [
-            [corpus, f"`{scheme}` less `{reference}`", *shown(gaps(results, scheme, reference), signed=True)]
+            [corpus, f"`{scheme}` minus `{reference}`", *shown(gaps(results, scheme, reference), signed=True)]
             for scheme, reference in pairs
             for corpus, results in self.boards.items()
         ]
@@ -101,9 +102,10 @@ class Manual:
     def _by_fade(self, scheme: str, reference: str) -> str:
         edges, rows = [-99, -8, -4, 0, 4, 8, 99], []
         for corpus, results in self.boards.items():
-            sims, instants = results.table(SIM), results.table("instant_snr_db")[scheme]
+            own, other = (results.trials(label).lines.reset_index() for label in (scheme, reference))
+            gains, instants = own[SIM] - other[SIM], own["instant_snr_db"]
             bands = [(instants >= low) & (instants < high) for low, high in pairwise(edges)]
-            rows.append([corpus, *(f"{(sims[scheme] - sims[reference])[b].mean():+z.3f} ({b.sum()})" for b in bands)])
+            rows.append([corpus, *(f"{gains[b].mean():+z.3f} ({b.sum()})" for b in bands)])
         inner = [f"{low} to {high}" for low, high in pairwise(edges[1:-1])]
         return table(["instantaneous SNR, dB", f"below {edges[1]}", *inner, f"from {edges[-2]}"], rows)
 
@@ -117,9 +119,10 @@ def _standings(results: Results) -> str:
             paired = wording.interval(line.difference, signed=True) if line.difference else ""
             others = [f"{line.means[name]:.3f}" for name in ("sim_mpnet", "chrf", "word_error_rate")]
             exact, side = wording.percentage(line.means["received_exactly"] or 0), f"{line.means['side_bits']:.0f}"
-            rows.append([f"{line.rank}. `{line.scheme}`", *curve, paired, *others, exact, side])
+            name = f"{line.rank}. `{line.scheme}`{' †' if line.own_corpus else ''}"
+            rows.append([name, *curve, paired, *others, exact, side])
     snrs = [f"{snr_db:g} dB" for snr_db in results.snrs]
-    heading = ["scheme", *snrs, "less `proposed`", "MPNet", "chrF", "WER", "exact", "side bits"]
+    heading = ["scheme", *snrs, "minus `proposed`", "MPNet", "chrF", "WER", "exact", "side bits"]
     return f"{table(heading, rows)}\n\n{wording.floor(results)}"
 
 

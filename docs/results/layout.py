@@ -19,15 +19,14 @@ def by_snr(results: Results, first: Sequence[str], rows: Iterable[Sequence[objec
 
 
 def means(results: Results, scheme: str, figure: str = SIM) -> list[Estimate]:
-    """At each SNR."""
-    found = (results.estimate(values) for _, values in results.table(figure)[scheme].groupby("snr_db"))
-    return [estimate for estimate in found if estimate]
+    """At each SNR, pooled where that is valid."""
+    return [mean.best for mean in results.trials(scheme).at_each_snr(figure).values()]
 
 
 def gaps(results: Results, scheme: str, reference: str, figure: str = SIM) -> list[Estimate]:
     """Paired differences at each SNR."""
-    found = (results.difference(scheme, reference, figure, snr_db) for snr_db in results.snrs)
-    return [estimate for estimate in found if estimate]
+    paired = results.trials(scheme).minus(results.trials(reference))
+    return [mean.best for mean in paired.at_each_snr(figure).values()]
 
 
 def shown(estimates: Iterable[Estimate], signed: bool = False) -> list[str]:

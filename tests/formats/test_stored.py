@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from tokenlink.config.training import TrainConfig
@@ -20,8 +21,12 @@ def stored(tmp_path):
 def test_a_run_folder_is_reported(cli, stored):
     finished = cli("report", stored)
     assert finished.status == 0
+    shown = pd.read_csv(stored / "tables/results.csv").set_index(["scheme", "snr_db"])
     for row in json.loads((stored / "summary.json").read_text())["results"]:
-        assert f"{row['sim_minilm']:.3f} ±{row['sim_minilm_ci95']:.3f}" in finished.out
+        own = shown.loc[row["scheme"], row["snr_db"]]
+        for key in ("sim_minilm", "sim_minilm_ci95", "chrf", "chrf_ci95", "token_error_rate"):
+            assert own[key] == pytest.approx(row[key])
+        assert f"{own['sim_minilm_pooled']:.3f}" in finished.out
 
 
 @pytest.mark.models

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from tokenlink.channels.draws import fading_quantile
-from tokenlink.metrics.intervals import independent_estimate, outage_probability, stratified_estimate
+from tokenlink.metrics.intervals import independent_estimate, stratified_estimate
 
 
 def test_without_fading_it_is_students_interval():
@@ -30,7 +30,7 @@ def test_the_interval_covers_the_true_mean_and_is_narrower_than_students(quantil
     covered, ours, students = [], [], []
     for drawn in quantiles[:, :packets]:
         values = curve(drawn) + 0.4 * curve(drawn) * (1 - curve(drawn)) * generator.standard_normal(packets)
-        estimate = stratified_estimate(values, drawn, outage_probability(snr_db, 4))
+        estimate = stratified_estimate(values, drawn, outage=stats.expon.cdf(3 / 10 ** (snr_db / 10)))
         covered.append(abs(estimate.mean - truth) <= estimate.ci95)
         ours.append(estimate.ci95)
         students.append(independent_estimate(values).ci95)

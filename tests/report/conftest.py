@@ -5,7 +5,8 @@ import random
 
 import pytest
 
-from tokenlink.channels.draws import fading_quantile
+from tokenlink.channels.laws import fade_law
+from tokenlink.report.drawing import Drawing
 from tokenlink.results import store, summary
 from tokenlink.results.merged import Results
 
@@ -17,11 +18,10 @@ SENTENCE = "madam president, the committee has asked that the report on fisherie
 def describe(label, gain_db=0.0, **given):
     """A scheme whose curve lies `gain_db` to the left of the plain one."""
     defaults = {"name": label, "model": MODEL, "options": {}, "provenance": {}, "family": label, "swept": {}}
-    return {"label": label, "gain_db": gain_db, "transmitter_knows_channel": False} | defaults | given
+    return {"label": label, "gain_db": gain_db, "transmitter_knows_channel": False, "poolable": True} | defaults | given
 
 
-def _line(scheme, snr_db, packet, setting, text):
-    fade = 1 if setting["channel"] == "awgn" else -math.log1p(-fading_quantile(setting["seed"], packet))
+def _line(scheme, snr_db, packet, fade, setting, text):
     instant = snr_db + 10 * math.log10(fade)
     quality = 1 / (1 + math.exp((4 - instant - scheme["gain_db"]) / 3))
     ratio = scheme["options"].get("ratio") or (0.8 / (1 + math.exp((instant - 5) / 4)))
@@ -60,8 +60,8 @@ def _line(scheme, snr_db, packet, setting, text):
     }
 
 
-def write_run(path, schemes, snrs=(0, 5, 10, 15), packets=4, text=SENTENCE, edit=None, trace=None, **setting):
-    """A scheme may have `snrs` and `packets` of its own. `edit` gives fields that replace those of a line."""
+def write_run(path, schemes, snrs=(0, 5, 10, 15), packets=4, text=SENTENCE, edit=None, more=None, **setting):
+    """A scheme may have `snrs` and `packets` of its own. `edit` gives fields for a line, and `more` for the summary."""
     setting = {
         **{"corpus": "europarl", "split": "test", "seed": 0, "packet_length": 128, "channel": "rayleigh", "qam": 4},
         **{"exact": False, "text_metrics": True, "model": MODEL, "embedders": {"minilm": "all-MiniLM-L6-v2"}},
@@ -69,9 +69,11 @@ def write_run(path, schemes, snrs=(0, 5, 10, 15), packets=4, text=SENTENCE, edit
     }
     path.mkdir(parents=True)
     folder = store.RunFolder(path)
+    law, most = fade_law(setting), max(scheme.get("packets", packets) for scheme in schemes)
+    fades = law.power.ppf([law.quantile(packet) for packet in range(most)]) if law else [1] * most
     for scheme in schemes:
         for snr_db in scheme.get("snrs", snrs):
-            lines = [_line(scheme, snr_db, n, setting, text) for n in range(scheme.get("packets", packets))]
+            lines = [_line(scheme, snr_db, n, fades[n], setting, text) for n in range(scheme.get("packets", packets))]
             folder.append(store.PACKETS, [line | (edit(line) if edit else {}) for line in lines])
             timing = {"scheme": scheme["label"], "snr_db": float(snr_db), "seconds": 0.25 * len(lines)}
             folder.append(store.TIMING, [timing])
@@ -85,11 +87,10 @@ def write_run(path, schemes, snrs=(0, 5, 10, 15), packets=4, text=SENTENCE, edit
         "packets": packets,
         "packets_hash": "00b8a5dc065c7ea6",
         "sim_floor": dict.fromkeys(setting["embedders"], 0.125 if packets > 1 else None),
-        "results": summary.result_rows(folder, setting, [scheme["label"] for scheme in schemes]),
+        **(more or {}),
     }
+    content["results"] = summary.result_rows(folder, content)
     folder.write_json(store.SUMMARY, content)
-    if trace:
-        folder.write_json(store.TRACE, trace)
     return path
 
 
@@ -104,11 +105,19 @@ def proposed():
 
 
 @pytest.fixture(scope="session")
-def make_results(tmp_path_factory):
-    def make(schemes, folder="run", **given):
-        return Results([write_run(tmp_path_factory.mktemp("runs") / folder, schemes, **given)])
+def make_run(tmp_path_factory):
+    return lambda schemes, folder="run", **given: write_run(tmp_path_factory.mktemp("runs") / folder, schemes, **given)
 
-    return make
+
+@pytest.fixture(scope="session")
+def make_results(make_run):
+    return lambda schemes, **given: Results([make_run(schemes, **given)])
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Reports without their figures, which take most of the time."""
+    monkeypatch.setattr("tokenlink.report.build.draw", lambda chart: Drawing(chart, b"", b"", b""))
 
 
 @pytest.fixture(scope="session")

@@ -36,13 +36,6 @@ def test_the_snr_needed_is_never_extrapolated():
     assert snr_needed([0, 5, 10], [0.9, 0.6, 1.0], 0.8) == SnrNeeded(7.5, "at")
 
 
-def test_only_shared_trials_are_ranked(make_results, scheme):
-    """The worse scheme has run at a high SNR too, which would lift its own mean above the other's."""
-    results = make_results([scheme("better", 2, snrs=[0]), scheme("worse", 0, snrs=[0, 30])])
-    board = leaderboard(results)
-    assert board.snrs == [0] and [standing.scheme for standing in board.standings] == ["better", "worse"]
-
-
 @pytest.mark.parametrize(
     ("other", "cause"),
     [
@@ -73,7 +66,7 @@ def test_the_papers_points_appear_only_in_its_setting(make_results, proposed, se
     assert series["SIM floor"].y == [0.125]
 
 
-def test_users_text_stays_text_in_every_table_and_on_the_terminal(awkward, tmp_path, capsys):
+def test_users_text_stays_text_in_every_table_and_on_the_terminal(awkward, undrawn, tmp_path, capsys):
     write_report(awkward, tmp_path)
     assert "'=SUM(A1:A2)" in [row["scheme"] for row in rows(tmp_path / "tables/results.csv")]
     latex, markdown = ((tmp_path / f"tables/leaderboard.{kind}").read_text() for kind in ("tex", "md"))
@@ -85,7 +78,7 @@ def test_users_text_stays_text_in_every_table_and_on_the_terminal(awkward, tmp_p
     assert "[bold red]a|b[/] *c* `d` :smile:" in shown and "\x1b" not in shown and "\u202e" not in shown
 
 
-def test_a_second_report_removes_its_own_stale_files_and_no_others(known, make_results, scheme, tmp_path):
+def test_a_second_report_removes_its_own_stale_files_and_no_others(known, make_results, scheme, undrawn, tmp_path):
     write_report(known, tmp_path)
     (tmp_path / "figures/mine.png").write_text("the user's")
     (tmp_path / "tables/differences.md").write_text("edited")

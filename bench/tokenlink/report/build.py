@@ -1,14 +1,19 @@
 """Writing a report: the page, the figures and the tables."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from tokenlink.config.run import DEFAULT_TARGET_SIM
-from tokenlink.report import export, tables
+from tokenlink.report import tables
+from tokenlink.report.channels import Comparison
+from tokenlink.report.chart import file_stem
 from tokenlink.report.charts import Charts
-from tokenlink.report.drawing import draw
+from tokenlink.report.columns import Table
+from tokenlink.report.drawing import Drawing, draw
+from tokenlink.report.export import table_files
 from tokenlink.report.files import publish
-from tokenlink.report.page import render_page
-from tokenlink.results.leaderboard import leaderboard
+from tokenlink.report.page import render_comparison, render_page
+from tokenlink.results.leaderboard import Leaderboard, leaderboard
 from tokenlink.results.merged import Results
 
 PAGE = "report.html"
@@ -23,13 +28,26 @@ def write_report(
     filled = [table for make in makers if (table := make(results, board)).rows]
     charts = Charts(results, board)
     drawings = [draw(chart) for chart in charts.all()]
+    return _write(render_page(results, board, filled, drawings, charts.styles), filled, drawings, out)
+
+
+def write_comparison(every: Sequence[Results], boards: Sequence[Leaderboard], out: Path) -> Path:
+    """Write each channel's own report under `out/channels`, and in `out` one that shows each scheme across them."""
+    comparison = Comparison(every, boards)
+    folders: list[str] = []
+    for name, results, board in zip(comparison.names, every, boards, strict=True):
+        folders.append(file_stem(name, folders))
+        write_report(results, out / "channels" / folders[-1], board.reference, board.target_sim)
+    pages = {f"channels/{folder}/{PAGE}": results for folder, results in zip(folders, every, strict=True)}
+    table, drawings = comparison.table(), [draw(chart) for chart in comparison.charts()]
+    return _write(render_comparison(pages, table, drawings), [table], drawings, out)
+
+
+def _write(page: str, filled: Sequence[Table], drawings: Sequence[Drawing], out: Path) -> Path:
     files = {}
     for table in filled:
-        for suffix, write in (("csv", export.as_csv), ("md", export.as_markdown), ("tex", export.as_latex)):
-            files[f"tables/{table.name}.{suffix}"] = write(table).encode()
+        files |= table_files(table)
     for drawing in drawings:
-        files[f"figures/{drawing.chart.name}.pdf"] = drawing.pdf
-        files[f"figures/{drawing.chart.name}.png"] = drawing.png
-    files[PAGE] = render_page(results, board, filled, drawings, charts.styles).encode()
-    publish(files, out)
+        files |= drawing.files
+    publish(files | {PAGE: page.encode()}, out)
     return out / PAGE

@@ -1,50 +1,35 @@
-"""What each figure shows, apart from how it is drawn."""
+"""What each figure of a report shows."""
 
-import math
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
-from tokenlink.report import paper, wording
+import numpy as np
+
+from tokenlink.report import notes, paper, wording
+from tokenlink.report.chart import (
+    Chart,
+    OptionAxis,
+    Series,
+    Stroke,
+    along_snr,
+    file_stem,
+    interval_caption,
+    joined,
+    legend_title,
+    snr_ticks,
+)
+from tokenlink.report.columns import scores_of
 from tokenlink.report.styles import Style, assign_styles
 from tokenlink.report.sweeps import SweptOption, is_number, swept_options
 from tokenlink.results.leaderboard import Leaderboard
 from tokenlink.results.merged import Results
 
-Stroke = Literal["solid", "dashed", "points", "level", "upright"]
-"""Joined points, hollow points alone, or a line across the panel at `y[0]` or up it at `x[0]`."""
-
 _GREY = Style("#777777", "")
-_CLASSES = "Solid: the transmitter knows the channel. Dashed: it does not."
-
-
-@dataclass(frozen=True)
-class Series:
-    """`ci95` holds half-widths, with NaN where there is none."""
-
-    label: str
-    style: Style
-    stroke: Stroke
-    x: Sequence[float] = ()
-    y: Sequence[float] = ()
-    ci95: Sequence[float] = ()
-
-
-@dataclass(frozen=True)
-class Chart:
-    """`name` is the stem of its files. `panels` are keyed by title, and share their axes and one legend."""
-
-    name: str
-    title: str
-    caption: str
-    x_label: str
-    y_label: str
-    panels: dict[str, list[Series]]
-    ticks: dict[float, str] = field(default_factory=dict)
-    log_x: bool = False
-    legend_title: str = ""
+# Against the instantaneous SNR, trials are averaged in bins of this width.
+_BIN_DB = 2.0
+# The packets whose trials are drawn as dots: enough to show the scatter, and few enough to keep the page small.
+_CLOUD_PACKETS = 32
 
 
 class Charts:
@@ -53,6 +38,7 @@ class Charts:
     def __init__(self, results: Results, board: Leaderboard) -> None:
         self._results, self._board = results, board
         self._sweeps = swept_options(results)
+        self._unranked = {standing.scheme for standing in board.standings if standing.rank is None}
         ranked = [standing.scheme for standing in board.standings]
         curves = {name: curve for sweep in self._sweeps for name, curve in sweep.curves.items()}
         # Variants along a scale would bury the other schemes. Those that differ by a word count as schemes.
@@ -65,48 +51,65 @@ class Charts:
         self.styles = {label: self._curve_styles[curve_of.get(label, label)] for label in ranked}
 
     def all(self) -> list[Chart]:
-        figures = [*(self._results.sims or [self._results.metric]), "chrf", "mask_ratio", "updates_per_token"]
-        charts = [chart for figure in figures if (chart := self._against_snr(figure))]
-        for sweep in self._sweeps:
-            name = "sweep_" + re.sub(r"[^a-z0-9]", "_", sweep.name.lower())[:60]
-            while any(chart.name == name for chart in charts):
-                name += "_"
-            charts.append(self._against_option(sweep, name))
-        return charts + ([_stopping_chart(trace)] if (trace := self._results.trace()) else [])
+        results = self._results
+        exact = ["received_exactly"] if results.ideal_code else []
+        first, *others = dict.fromkeys([results.metric, *scores_of(results.figures), *exact])
+        found = [self.against_snr(first), self._against_fade(), *map(self.against_snr, others), self._own_floors()]
+        found += map(self.against_snr, ["mask_ratio", "updates_per_token"])
+        found += map(self._against_option, self._sweeps)
+        found.append(_stopping_chart(trace) if (trace := results.trace()) else None)
+        charts: dict[str, Chart] = {}
+        for chart in filter(None, found):
+            name = file_stem(chart.name, charts)
+            charts[name] = replace(chart, name=name)
+        return list(charts.values())
 
     def _stroke(self, labels: Sequence[str]) -> Stroke:
         knows = all(self._results.schemes[label]["transmitter_knows_channel"] for label in labels)
         return "solid" if knows else "dashed"
 
-    def _against_snr(self, figure: str) -> Chart | None:
+    def _named(self, label: str) -> str:
+        """A figure is copied out of the report alone, so its legend must say this too."""
+        return f"{label} (not ranked)" if label in self._unranked else label
+
+    def _title(self, figure: str) -> str:
+        return wording.title(figure, self._results.figures)
+
+    def _left_out(self) -> list[str]:
+        if len(self._shown) == len(self._results.schemes):
+            return []
+        return ["Swept variants are left out." if self._plain else "Each sweep shows its best variant."]
+
+    def against_snr(self, figure: str) -> Chart | None:
         results, series = self._results, []
         for label in self._shown:
-            rows = results.rows[results.rows["scheme"] == label].dropna(subset=figure).sort_values("snr_db")
-            if len(rows) and (figure != "mask_ratio" or rows[figure].any()):
-                x, y, ci95 = (list(rows.get(name, ())) for name in ("snr_db", figure, f"{figure}_ci95"))
-                series.append(Series(label, self.styles[label], self._stroke([label]), x, y, ci95))
+            trials = results.trials(label)
+            if (curve := trials.curve(figure)) and (figure != "mask_ratio" or trials.lines[figure].any()):
+                stroke = self._stroke([label])
+                series.append(along_snr(self._named(label), self.styles[label], stroke, curve, trials.snrs))
         if not series:
             return None
-        caption = ["Bars are 95% intervals."] if _has_intervals(series) else []
-        if published := self._published(figure):
+        caption, references = interval_caption(series), self._published(figure)
+        if references:
             unknown = ", which does not name its embedder" if figure in results.sims else ""
             caption.append(f"Hollow points are the paper's Table I{unknown}.")
-        floors = []
         if figure in results.sims and (floor := results.sim_floor.get(figure.removeprefix("sim_"))) is not None:
-            floors = [Series("SIM floor", _GREY, "level", y=[floor])]
+            references.append(Series("SIM floor", _GREY, "level", y=[floor]))
             caption.append(f"The floor, {floor:z.3f}, is the SIM between unrelated packets.")
-        if len(self._shown) < len(results.schemes):
-            caption.append("Swept variants are left out." if self._plain else "Each sweep shows its best variant.")
-        title = wording.title(figure)
+        if figure == "received_exactly" and (ideal := results.ideal_code):
+            shares = {row["snr_db"]: row[figure] for row in ideal["results"] if row["snr_db"] in results.snrs}
+            x, name = sorted(shares), f"ideal code for {ideal['model']} (a reference, not a bound)"
+            references.append(Series(name, Style("#000000", "."), "reference", x, [shares[snr_db] for snr_db in x]))
+            caption += notes.ideal_code(results)
         return Chart(
             figure,
-            f"{title} against SNR",
-            " ".join(caption),
-            "SNR (dB)",
-            title,
-            {"": series + published + floors},
-            ticks=_ticks(results.snrs),
-            legend_title=_legend_title(series),
+            f"{self._title(figure)} against SNR",
+            " ".join(caption + self._left_out()),
+            wording.SNR_AXIS,
+            self._title(figure),
+            {"": series + references},
+            ticks=snr_ticks(results.snrs),
+            legend_title=legend_title(series),
         )
 
     def _published(self, figure: str) -> list[Series]:
@@ -118,55 +121,83 @@ class Charts:
                 found.setdefault(rule, Series(f"paper, {rule} rule", self.styles[label], "points", x, y))
         return list(found.values())
 
-    def _against_option(self, sweep: SweptOption, name: str) -> Chart:
-        metric, reference = self._results.metric, self._board.reference
-        rows = {(row["scheme"], row["snr_db"]): row for row in self._results.rows.to_dict("records")}
-        words = list(dict.fromkeys(map(wording.option_value, sweep.values)))
+    def _against_fade(self) -> Chart | None:
+        """The ranking figure against each trial's own SNR, which shows in which fades a scheme wins."""
+        results, metric = self._results, self._results.metric
+        if not len(results.scores) or np.allclose(results.scores["instant_snr_db"], results.scores["snr_db"]):
+            return None
+        means, clouds = [], []
+        for label in self._shown:
+            lines = results.trials(label).lines.dropna(subset=metric)
+            if len(lines):
+                bins = lines[["instant_snr_db", metric]].groupby(lines["instant_snr_db"].to_numpy() // _BIN_DB).mean()
+                x, y = bins["instant_snr_db"].tolist(), bins[metric].tolist()
+                means.append(Series(self._named(label), self.styles[label], self._stroke([label]), x, y))
+                dots = lines[lines["packet"] < _CLOUD_PACKETS]
+                x, y = dots["instant_snr_db"].tolist(), dots[metric].tolist()
+                clouds.append(Series(label, self.styles[label], "cloud", x, y))
+        caption = f"Each dot is a trial of an early packet. Lines join the means of all trials in {_BIN_DB:g} dB bins."
+        chart = Chart(
+            "instantaneous",
+            f"{self._title(metric)} against the instantaneous SNR",
+            " ".join([caption, *self._left_out()]),
+            "Instantaneous SNR, Es/N0 (dB)",
+            self._title(metric),
+            {"": means + clouds},
+            legend_title=legend_title(means),
+        )
+        return chart if means else None
 
-        def place(value: Any) -> float:
-            return value if sweep.is_numeric else words.index(wording.option_value(value))
-
-        panels = {}
-        for snr_db in self._results.snrs:
-            series = []
-            for curve, values in sweep.curves.items():
-                if ran := sorted((place(value), label) for label, value in values.items() if (label, snr_db) in rows):
-                    x, labels = zip(*ran, strict=True)
-                    y = [rows[label, snr_db][metric] for label in labels]
-                    ci95 = [rows[label, snr_db].get(f"{metric}_ci95", math.nan) for label in labels]
-                    series.append(Series(curve, self._curve_styles[curve], self._stroke(labels), x, y, ci95))
-            if series and not self._results.schemes[reference]["swept"] and (reference, snr_db) in rows:
-                series.append(Series(reference, self.styles[reference], "level", y=[rows[reference, snr_db][metric]]))
-            if series:
-                panels[wording.decibels([snr_db])] = series
-        drawn = [line for series in panels.values() for line in series]
-        places = sorted(set(map(place, sweep.values)))
-        log_x = places[0] > 0 and places[-1] >= 50 * places[0]
+    def _own_floors(self) -> Chart | None:
+        results, sim, series = self._results, self._board.target_figure, []
+        for label in self._shown if sim else ():
+            floors = {snr_db: results.own_floors.get((label, snr_db), {}).get(sim or "") for snr_db in results.snrs}
+            if known := {snr_db: floor for snr_db, floor in floors.items() if floor is not None}:
+                stroke = self._stroke([label])
+                series.append(Series(self._named(label), self.styles[label], stroke, [*known], [*known.values()]))
+        if not series or sim is None:
+            return None
         return Chart(
-            name,
-            f"{wording.title(metric)} against {sweep.name}",
-            "A panel for each SNR." + (" Bars are 95% intervals." if _has_intervals(drawn) else ""),
-            sweep.name,
-            wording.title(metric),
-            panels,
-            ticks={} if sweep.is_numeric else dict(enumerate(words)),
-            log_x=log_x,
-            legend_title=_legend_title(drawn),
+            "own_floor",
+            "Each scheme's own floor against SNR",
+            " ".join([notes.OWN_FLOOR, *self._left_out()]),
+            wording.SNR_AXIS,
+            f"{self._title(sim)} against other packets",
+            {"": series},
+            ticks=snr_ticks(results.snrs),
+            legend_title=legend_title(series),
         )
 
-
-def _has_intervals(series: Sequence[Series]) -> bool:
-    return any(not math.isnan(half) for line in series for half in line.ci95)
-
-
-def _legend_title(series: Sequence[Series]) -> str:
-    return _CLASSES if {"solid", "dashed"} <= {line.stroke for line in series} else ""
-
-
-def _ticks(snrs: Sequence[float]) -> dict[float, str]:
-    """At the SNRs that were run, unless their labels would crowd."""
-    closest = min((high - low for low, high in pairwise(snrs)), default=math.inf)
-    return {snr_db: f"{snr_db:g}".replace("-", "−") for snr_db in snrs} if closest >= (snrs[-1] - snrs[0]) / 10 else {}
+    def _against_option(self, sweep: SweptOption) -> Chart | None:
+        results, reference, axis = self._results, self._board.reference, OptionAxis(sweep.values)
+        means = {label: results.trials(label).at_each_snr(results.metric) for label in results.schemes}
+        panels = {}
+        for snr_db in results.snrs:
+            series = []
+            for curve, values in sweep.curves.items():
+                if ran := {label: means[label][snr_db] for label in values if snr_db in means[label]}:
+                    points = {axis.place(values[label]): mean.best for label, mean in ran.items()}
+                    pooled = all(mean.pooled for mean in ran.values())
+                    name = f"{curve} (not all ranked)" if self._unranked & ran.keys() else curve
+                    series.append(joined(name, self._curve_styles[curve], self._stroke([*ran]), points, pooled))
+            if series and not results.schemes[reference]["swept"] and snr_db in means[reference]:
+                level = means[reference][snr_db].best.mean
+                series.append(Series(reference, self.styles[reference], "level", y=[level]))
+            if series:
+                panels[f"Es/N0 = {wording.decibels([snr_db])}"] = series
+        drawn = [line for series in panels.values() for line in series]
+        chart = Chart(
+            f"sweep_{sweep.name}",
+            f"{self._title(results.metric)} against {sweep.name}",
+            " ".join(["A panel for each SNR.", *interval_caption(drawn)]),
+            sweep.name,
+            self._title(results.metric),
+            panels,
+            ticks=axis.ticks,
+            log_x=axis.is_logarithmic,
+            legend_title=legend_title(drawn),
+        )
+        return chart if panels else None
 
 
 def _stopping_chart(trace: dict[str, Any]) -> Chart:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -14,7 +15,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tokenlink.report.charts import Chart, Series
+from tokenlink.report.chart import Chart, Series
 from tokenlink.report.printable import printable, spelled_out
 
 _FONT = "DejaVu Sans"  # comes with matplotlib, so a figure looks the same everywhere
@@ -49,6 +50,11 @@ class Drawing:
     pdf: bytes
     png: bytes
     svg: bytes
+
+    @property
+    def files(self) -> dict[str, bytes]:
+        """By their paths in a report."""
+        return {f"figures/{self.chart.name}.pdf": self.pdf, f"figures/{self.chart.name}.png": self.png}
 
 
 def draw(chart: Chart) -> Drawing:
@@ -91,12 +97,14 @@ def compose(chart: Chart) -> Figure:
         axes = figure.add_subplot(grid[number])
         # Drawn last to first, so that the leader lies on top.
         drawn = [_plot(axes, line) for line in reversed(series)][::-1]
-        handles |= {f"{line.stroke} {line.label}": handle for line, handle in zip(series, drawn, strict=True)}
+        named = (pair for pair in zip(series, drawn, strict=True) if pair[0].stroke != "cloud")
+        handles |= {f"{line.stroke} {line.label}": handle for line, handle in named}
         _label(axes, chart, title, leftmost=number % columns == 0, lowest=number + columns >= count)
     labels = [_lettered(key.partition(" ")[2], int(width * 11)) for key in handles]
     tick_lines = max((_lettered(text, 12).count("\n") for text in chart.ticks.values()), default=0)
     below = _legend(figure, list(handles.values()), labels, chart.legend_title) + _BELOW + 0.15 * tick_lines
-    top, between = _TOP + 0.18 * any(chart.panels), 0.6 + 0.15 * tick_lines
+    title_lines = max(len(_lettered(title, 32).splitlines()) for title in chart.panels)
+    top, between = _TOP + 0.18 * title_lines, 0.45 + 0.15 * (tick_lines + title_lines)
     height = top + rows * panel_height + (rows - 1) * between + below
     panel_width = (width - _LEFT - _RIGHT - (columns - 1) * _GAP) / columns
     figure.set_size_inches(width, height)
@@ -122,14 +130,29 @@ def _plot(axes: Axes, series: Series) -> Artist:
         return axes.axvline(series.x[0], color=colour, linestyle=":", linewidth=1.2)
     if series.stroke == "points":
         return axes.plot(series.x, series.y, linestyle="", color=colour, marker=marker, ms=size + 4, mfc="none")[0]
-    if any(half > 0 for half in series.ci95):
-        axes.errorbar(series.x, series.y, series.ci95, fmt="none", ecolor=colour, elinewidth=0.8, capsize=2, alpha=0.6)
+    if series.stroke == "cloud":
+        # As a picture, since each dot would cost the page a line of SVG.
+        return axes.plot(series.x, series.y, ".", color=colour, ms=3, mew=0, alpha=0.3, rasterized=True)[0]
+    if series.stroke == "reference":
+        return axes.plot(series.x, series.y, color=colour, linestyle=":", linewidth=1.2, marker=marker)[0]
+    if series.has_intervals:
+        _plot_intervals(axes, series)
     dashes, weight = ("-", 1.6) if series.stroke == "solid" else ((0, (4, 1.6)), 1.1)
-    return axes.plot(series.x, series.y, color=colour, linestyle=dashes, lw=weight, marker=marker, ms=size, mew=0.5)[0]
+    markers: dict[str, Any] = {"marker": marker, "ms": size, "mew": 0.5, "markevery": series.marked}
+    return axes.plot(series.x, series.y, color=colour, linestyle=dashes, lw=weight, **markers)[0]
+
+
+def _plot_intervals(axes: Axes, series: Series) -> None:
+    colour = series.style.colour
+    if series.marked is not None:
+        axes.fill_between(series.x, series.low, series.high, color=colour, alpha=0.14, linewidth=0)
+        return
+    lengths = np.abs(np.subtract([series.low, series.high], series.y))
+    axes.errorbar(series.x, series.y, lengths, fmt="none", ecolor=colour, elinewidth=0.8, capsize=2, alpha=0.6)
 
 
 def _label(axes: Axes, chart: Chart, title: str, leftmost: bool, lowest: bool) -> None:
-    axes.set_title(title, y=1.0)  # a given height spares matplotlib its search for one
+    axes.set_title(_lettered(title, 32), y=1.0)  # a given height spares matplotlib its search for one
     axes.set_xlabel(_lettered(chart.x_label, 60) if lowest else "")
     axes.set_ylabel(_lettered(chart.y_label, 40) if leftmost else "")
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))

@@ -5,10 +5,11 @@ import io
 import re
 from typing import Any
 
-from tokenlink.metrics.intervals import Estimate
+from tokenlink.report.columns import Column, Table
 from tokenlink.report.printable import printable
-from tokenlink.report.tables import Column, Table
 from tokenlink.results.leaderboard import SnrNeeded
+from tokenlink.results.summary import mean_fields
+from tokenlink.results.trials import Mean
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
 # With the signs by which GitHub starts mathematics, emoji, mentions and links.
@@ -30,12 +31,13 @@ _LATEX = str.maketrans(
         "Δ": r"$\Delta$",
     }
 )
-_LATEX_NUMBER = str.maketrans({"±": r"\pm ", "≤": r"\leq ", "%": r"\%"})
+_LATEX_NUMBER = str.maketrans({"±": r"\pm ", "≤": r"\leq ", "%": r"\%", "[": r"\,["})
 
 
 def _fields(key: str, value: Any) -> dict[str, Any]:
-    if isinstance(value, Estimate):
-        return _fields(key, value.mean) | _fields(f"{key}_ci95", value.ci95)
+    if isinstance(value, Mean):
+        numbers = mean_fields(key, value) | {f"{key}_low": value.best.low, f"{key}_high": value.best.high}
+        return {name: _fields(name, number)[name] for name, number in numbers.items()}
     if isinstance(value, SnrNeeded):
         return _fields(f"{key}_db", value.snr_db) | {f"{key}_side": value.side}
     if isinstance(value, str):
@@ -44,7 +46,7 @@ def _fields(key: str, value: Any) -> dict[str, Any]:
 
 
 def as_csv(table: Table) -> str:
-    """Numbers stay numbers: an interval's half-width and a bound's side have columns of their own."""
+    """Numbers stay numbers: a pooled mean, an interval's half-width and ends, and a bound's side have own columns."""
     names: list[str] = []
     for column in table.columns:
         values = (row[column.key] for row in table.rows if row.get(column.key) is not None)
@@ -63,10 +65,11 @@ def _markdown(text: str) -> str:
 
 
 def as_markdown(table: Table) -> str:
+    columns = table.printed
     lines = [
-        [_markdown(column.title) for column in table.columns],
-        [":---" if column.is_text else "---:" for column in table.columns],
-        *([_markdown(c.show(row)) if c.is_text else c.show(row) for c in table.columns] for row in table.rows),
+        [_markdown(column.title) for column in columns],
+        [":---" if column.is_text else "---:" for column in columns],
+        *([_markdown(c.show(row)) if c.is_text else c.show(row) for c in columns] for row in table.rows),
     ]
     notes = (_MARKDOWN_BLOCK.sub(r"\1\\\2", _markdown(note.strip())) for note in table.notes)
     return "".join(f"| {' | '.join(cells)} |\n" for cells in lines) + "".join(f"\n{note}\n" for note in notes)
@@ -87,12 +90,18 @@ def as_latex(table: Table) -> str:
     """A bare `tabular` for booktabs, so that the paper chooses the float and the caption."""
     lines = [
         *(f"% {printable(note)}" for note in (r"Needs \usepackage{booktabs}.", *table.notes)),
-        r"\begin{tabular}{" + "".join("l" if column.is_text else "r" for column in table.columns) + "}",
+        r"\begin{tabular}{" + "".join("l" if column.is_text else "r" for column in table.printed) + "}",
         r"\toprule",
-        " & ".join(_latex(column.title) for column in table.columns) + r" \\",
+        " & ".join(_latex(column.title) for column in table.printed) + r" \\",
         r"\midrule",
-        *(" & ".join(_latex_cell(column, row) for column in table.columns) + r" \\" for row in table.rows),
+        *(" & ".join(_latex_cell(column, row) for column in table.printed) + r" \\" for row in table.rows),
         r"\bottomrule",
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def table_files(table: Table) -> dict[str, bytes]:
+    """All three forms, by their paths in a report."""
+    writers = {"csv": as_csv, "md": as_markdown, "tex": as_latex}
+    return {f"tables/{table.name}.{suffix}": write(table).encode() for suffix, write in writers.items()}

@@ -1,27 +1,47 @@
 """`report.html`: one file, with its style, script, figures and packets inside it."""
 
 import base64
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
 from tokenlink.metrics.intervals import Estimate
-from tokenlink.report import wording
+from tokenlink.report import notes, wording
+from tokenlink.report.columns import Table
 from tokenlink.report.drawing import Drawing
 from tokenlink.report.printable import printable
 from tokenlink.report.styles import Style
-from tokenlink.report.tables import Table
 from tokenlink.report.viewer import viewer_data
 from tokenlink.results.leaderboard import Leaderboard
 from tokenlink.results.merged import Results
+from tokenlink.results.trials import Mean
 
 
 def render_page(
     results: Results, board: Leaderboard, tables: Sequence[Table], drawings: Sequence[Drawing], styles: dict[str, Style]
 ) -> str:
     """The first of `tables` is the leaderboard."""
+    return _render(
+        "report.html.j2",
+        results=results,
+        board=board,
+        leaderboard=tables[0],
+        details=tables[1:],
+        drawings=drawings,
+        styles=styles,
+        viewer=viewer_data(results, board),
+    )
+
+
+def render_comparison(pages: Mapping[str, Results], table: Table, drawings: Sequence[Drawing]) -> str:
+    """`pages` holds each channel's results by the relative path of its own page."""
+    return _render("channels.html.j2", pages=pages, table=table, drawings=drawings)
+
+
+def _render(template: str, **values: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("tokenlink.report", "assets"),
         autoescape=True,
@@ -30,19 +50,10 @@ def render_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["svg_uri"] = _svg_uri
+    environment.filters |= {"svg_uri": _svg_uri, "bar": _bar}
     environment.tests["decisive"] = _excludes_zero
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return environment.get_template("report.html.j2").render(
-        results=results,
-        board=board,
-        leaderboard=tables[0],
-        details=tables[1:],
-        drawings=drawings,
-        styles=styles,
-        wording=wording,
-        viewer=viewer_data(results, board),
-    )
+    return environment.get_template(template).render(wording=wording, notes=notes, **values)
 
 
 def _shown(value: Any) -> Any:
@@ -54,5 +65,16 @@ def _svg_uri(svg: bytes) -> Markup:
     return Markup("data:image/svg+xml;base64," + base64.b64encode(svg).decode())
 
 
+def _bar(estimate: Estimate) -> dict[str, float] | None:
+    """Its mean and its interval's ends as shares of the figure's range, from 0 up. None if that has no end."""
+    start, end = max(estimate.scale.low, 0), estimate.scale.high
+    if not start < end < math.inf:
+        return None
+    places = {"mean": estimate.mean, "low": estimate.low, "high": estimate.high}
+    return {
+        name: round(((estimate.mean if at is None else at) - start) / (end - start), 4) for name, at in places.items()
+    }
+
+
 def _excludes_zero(value: Any) -> bool:
-    return isinstance(value, Estimate) and value.ci95 is not None and abs(value.mean) > value.ci95
+    return isinstance(value, Mean) and value.best.ci95 is not None and abs(value.best.mean) > value.best.ci95

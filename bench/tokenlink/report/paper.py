@@ -17,6 +17,7 @@ def matching_rule(setting: dict[str, Any], scheme: dict[str, Any]) -> str | None
     options = scheme["options"]
     matches = (
         all(setting[key] == value for key, value in _SETTING.items())
+        and setting.get("uses_per_token") is None
         and scheme["model"] in _MODELS
         and (options.get("masking"), options.get("detector")) == ("sequential", "iterative")
         # A fixed ratio overrides the rule, and the paper's mask costs nothing.

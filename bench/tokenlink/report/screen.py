@@ -1,5 +1,6 @@
 """Standard output, on which text is shown as it is and nothing is ever cut short."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -40,7 +41,11 @@ class _Console(Console):
 class Screen:
     def __init__(self) -> None:
         self._console = _Console(markup=False, emoji=False, highlight=False)
-        self._width = self._console.width if self._console.is_terminal else _PIPED_WIDTH
+        self._bounded = self._console.is_terminal or os.environ.get("COLUMNS", "").isdecimal()
+        self._width = self._console.width if self._bounded else _PIPED_WIDTH
+
+    def fits(self, strips: Sequence[Strip]) -> bool:
+        return _span(strips) <= self._width
 
     def safe(self, text: str) -> str:
         """With control codes, and any character that the stream cannot encode, spelled out."""
@@ -55,11 +60,12 @@ class Screen:
         """A paragraph of texts, each with or without a style. It is wrapped on a terminal, and one line in a pipe."""
         styled = [(part, "") if isinstance(part, str) else part for part in parts]
         text = Text.assemble(*((self.safe(words), style) for words, style in styled))
-        wrapped = self._console.is_terminal
-        self._console.print(text, soft_wrap=not wrapped, overflow="fold" if wrapped else "ignore")
+        self._console.print(text, soft_wrap=not self._bounded, overflow="fold" if self._bounded else "ignore")
 
-    def table(self, keys: Sequence[Strip], values: Sequence[Strip], label: int) -> None:
+    def table(self, keys: Sequence[Strip], values: Sequence[Strip], label: int, apart: int | None = None) -> None:
         """`keys` identify a row, and `keys[label]` holds the schemes' labels. Cells must be `safe` already.
+
+        The rows from `apart` on stand under a rule of their own.
 
         Rich's own table would wrap or elide cells to fit. Here a label that is too long takes a line of its own, and
         columns that still do not fit go to a further table beneath.
@@ -77,18 +83,20 @@ class Screen:
         for number, block in enumerate(blocks):
             if number:
                 self.say()
-            self._block([*keys, *block], label, labels)
+            self._block([*keys, *block], label, labels, apart)
 
-    def _block(self, strips: Sequence[Strip], label: int, labels: Sequence[str]) -> None:
+    def _block(self, strips: Sequence[Strip], label: int, labels: Sequence[str], apart: int | None) -> None:
         def line(cells: Sequence[str], style: str = "") -> None:
             text = (" " * _GAP).join(strip.padded(cell) for strip, cell in zip(strips, cells, strict=True))
             self._console.print(Text(text.rstrip(), style), soft_wrap=True)
 
         headings = [strip.heading.rpartition("\n") for strip in strips]
-        line([upper for upper, _, _ in headings], "bold")
+        if any(upper for upper, _, _ in headings):
+            line([upper for upper, _, _ in headings], "bold")
         line([lower for _, _, lower in headings], "bold")
-        line(["-" * strip.width for strip in strips], "dim")
         for row, name in enumerate(labels):
+            if row in (0, apart):
+                line(["-" * strip.width for strip in strips], "dim")
             cells = [strip.cells[row] for strip in strips]
             if cells[label] != name:
                 if not row or name != labels[row - 1]:

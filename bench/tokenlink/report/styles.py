@@ -29,4 +29,13 @@ def assign_styles(names: Iterable[str]) -> dict[str, Style]:
         start, taken = zlib.crc32(name.encode(errors="backslashreplace")), set(slots.values())
         candidates = (lap * count + (start + step) % count for lap in range(len(wanted)) for step in range(count))
         slots[name] = next(slot for slot in candidates if slot not in taken)
-    return {name: Style(_COLOURS[slot % count], _MARKERS[slot % len(_MARKERS)]) for name, slot in slots.items()}
+    return {name: _style(slot) for name, slot in slots.items()}
+
+
+def styles_in_order(count: int) -> list[Style]:
+    """For things that are no schemes, such as channels."""
+    return [_style(slot) for slot in range(count)]
+
+
+def _style(slot: int) -> Style:
+    return Style(_COLOURS[slot % len(_COLOURS)], _MARKERS[slot % len(_MARKERS)])

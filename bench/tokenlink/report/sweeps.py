@@ -18,10 +18,6 @@ class SweptOption:
     def values(self) -> list[Any]:
         return [value for curve in self.curves.values() for value in curve.values()]
 
-    @property
-    def is_numeric(self) -> bool:
-        return all(map(is_number, self.values))
-
 
 def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)

@@ -1,152 +1,164 @@
 """The report's three tables, apart from any way of writing them."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import replace
+from statistics import fmean
 from typing import Any
 
-import pandas as pd
-
-from tokenlink.metrics.intervals import Estimate
-from tokenlink.report import wording
+from tokenlink.report import notes, wording
+from tokenlink.report.columns import (
+    COSTS,
+    ERRORS,
+    PACKETS,
+    SCHEME,
+    SECONDS,
+    SNR,
+    Column,
+    Table,
+    difference,
+    figure_column,
+    score,
+    scores_of,
+    yes_or_no,
+)
 from tokenlink.results.leaderboard import Leaderboard
 from tokenlink.results.merged import Results
 
-
-@dataclass(frozen=True)
-class Column:
-    """`key` names it in rows and in CSV, `title` in print, and `brief`, of up to two lines, on the terminal."""
-
-    key: str
-    title: str
-    brief: str
-    spell: Callable[[Any], str]
-    is_text: bool = False
-
-    def show(self, row: dict[str, Any]) -> str:
-        return wording.MISSING if row.get(self.key) is None else self.spell(row[self.key])
-
-
-@dataclass(frozen=True)
-class Table:
-    """`name` is the stem of its files. A row's values are text, numbers, Estimates, SnrNeededs or None."""
-
-    name: str
-    title: str
-    columns: list[Column]
-    rows: list[dict[str, Any]]
-    notes: list[str]
-
-
-def _score(value: float | Estimate) -> str:
-    return wording.interval(value) if isinstance(value, Estimate) else f"{value:z.3f}"
-
-
-_SCHEME = Column("scheme", "Scheme", "scheme", str, is_text=True)
-_SNR = Column("snr_db", "SNR (dB)", "SNR\ndB", "{:g}".format)
-_PACKETS = Column("packets", "Packets", "packets", str)
-_SECONDS = Column("seconds_per_packet", "Seconds a packet", "s per\npacket", wording.duration)
-_KNOWS = Column(
-    "transmitter_knows_channel", "Tx knows channel", "Tx\nCSI", lambda knows: "yes" if knows else "no", is_text=True
-)
-_FIGURES: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "chrf": ("chrF", _score),
-    "token_error_rate": ("token\nerrors", _score),
-    "word_error_rate": ("WER", _score),
-    "received_exactly": ("exact", wording.percentage),
-    "mask_ratio": ("mask\nratio", _score),
-    "updates_per_token": ("updates", "{:.2f}".format),
-    "lm_passes": ("passes", wording.amount),
-    "side_bits": ("side\nbits", wording.amount),
-}
-_difference = partial(wording.interval, signed=True)
-
-
-def figure_column(figure: str) -> Column:
-    """For a column of `packets.jsonl`."""
-    brief, spell = _FIGURES.get(figure) or (f"SIM\n{wording.embedder_name(figure.removeprefix('sim_'))}", _score)
-    return Column(figure, wording.title(figure), brief, spell)
-
-
-def figure_columns(sims: Iterable[str]) -> list[Column]:
-    """For all the figures of a line."""
-    return [figure_column(figure) for figure in (*sims, *_FIGURES)]
+_RANK = Column("rank", "Rank", "#", str)
+_KNOWS = Column("transmitter_knows_channel", "Tx knows channel", "Tx\nCSI", yes_or_no, is_text=True)
+_OWN_CORPUS = Column("own_corpus", "Knows the corpus", "knows\ncorpus", yes_or_no, is_text=True)
+_UNRANKED = Column("unranked", "Not ranked", "not ranked", str, is_text=True)
+_POOLED = Column("pooled", "Pooled", "pooled", yes_or_no, is_text=True)
 
 
 def _filled(columns: list[Column], rows: list[dict[str, Any]]) -> list[Column]:
     return [column for column in columns if any(row.get(column.key) is not None for row in rows)]
 
 
-def _caveats(results: Results) -> list[str]:
-    return [f"{label}: {weights}." for label, weights in wording.short_trainings(results).items()]
+def _floor_column(sim: str) -> Column:
+    embedder = wording.embedder_name(sim.removeprefix("sim_"))
+    return Column(f"own_floor_{sim}", f"Own floor ({embedder})", f"own floor\n{embedder}", score)
+
+
+def _own_floors(results: Results, label: str, snrs: Sequence[float]) -> dict[str, float]:
+    """Each embedder's, as a mean over `snrs`, if it has one at each."""
+    floors = {sim: [results.own_floors.get((label, snr_db), {}).get(sim) for snr_db in snrs] for sim in results.sims}
+    known = {sim: [floor for floor in each if floor is not None] for sim, each in floors.items()}
+    return {f"own_floor_{sim}": fmean(each) for sim, each in known.items() if snrs and len(each) == len(snrs)}
+
+
+def _pooled_column(rows: list[dict[str, Any]]) -> Column:
+    """In print only where the rows differ in it. Otherwise a note says it for all."""
+    return replace(_POOLED, csv_only=len({row["pooled"] for row in rows} - {None}) < 2)
 
 
 def leaderboard_table(results: Results, board: Leaderboard) -> Table:
-    rows = [
-        standing.means
-        | {
+    rows: list[dict[str, Any]] = [
+        {
+            **standing.figures,
+            **_own_floors(results, standing.scheme, board.snrs),
             "rank": standing.rank,
             "scheme": standing.scheme,
             "transmitter_knows_channel": standing.transmitter_knows_channel,
-            board.metric: standing.score,
-            "difference": standing.difference,
+            "own_corpus": standing.own_corpus,
+            "difference": standing.gap,
             "snr_needed": standing.snr_needed,
             "seconds_per_packet": standing.seconds_per_packet,
+            "packets": standing.packets,
+            "pooled": standing.pooled if standing.score else None,
+            "unranked": standing.unranked,
         }
         for standing in board.standings
     ]
+    others = [*scores_of(results.figures), "word_error_rate", "received_exactly"]
     target = f"{board.target_sim:g}"
-    columns = [
-        Column("rank", "Rank", "#", str),
-        _SCHEME,
-        _KNOWS,
-        figure_column(board.metric),
-        Column("difference", "Paired difference", "paired\ndifference", _difference),
-        Column("snr_needed", f"SNR for SIM {target} (dB)", f"dB for\nSIM {target}", wording.snr_reached),
-        *map(figure_column, [*results.sims[1:], "chrf", "word_error_rate", "received_exactly", "lm_passes"]),
-        _SECONDS,
+    numbers = [
+        figure_column(board.metric, results.figures, interval=True),
+        Column("difference", "Paired difference", "paired\ndifference", difference),
+        Column("snr_needed", f"Es/N0 for SIM {target} (dB)", f"Es/N0 for\nSIM {target}", wording.snr_reached),
+        *(figure_column(figure, results.figures) for figure in others if figure != board.metric),
+        *([_floor_column(board.target_figure)] if board.target_figure else []),
+        figure_column("lm_passes"),
+        SECONDS,
         figure_column("side_bits"),
     ]
-    notes = [wording.basis(board)]
-    if any(standing.difference for standing in board.standings):
-        notes.append(f"Differences are from {board.reference}, on the same packets, fading and noise.")
-    return Table("leaderboard", "Leaderboard", _filled(columns, rows), rows, notes + _caveats(results))
+    columns = [
+        _RANK,
+        SCHEME,
+        _KNOWS,
+        *_filled(numbers, rows),
+        replace(_OWN_CORPUS, csv_only=not any(row["own_corpus"] for row in rows)),
+        _pooled_column(rows),
+        replace(PACKETS, csv_only=True),
+        replace(_UNRANKED, csv_only=not any(row["unranked"] for row in rows)),
+    ]
+    remarks = [
+        *notes.basis(results, board),
+        *notes.apart(results, board),
+        notes.allowance(results, board),
+        *notes.own_corpus(board),
+        *notes.trainings(results),
+    ]
+    return Table("leaderboard", "Leaderboard", columns, rows, remarks)
 
 
 def results_table(results: Results, board: Leaderboard) -> Table:
     """A row for each scheme, in the leaderboard's order, and each SNR."""
-    places = {standing.scheme: place for place, standing in enumerate(board.standings)}
+    scores = scores_of(results.figures)
+    figures = [*scores, *ERRORS, *COSTS]
     rows = []
-    for record in results.rows.to_dict("records"):
-        row: dict[str, Any] = {str(key): None if pd.isna(value) else value for key, value in record.items()}
-        for figure in (*results.sims, "chrf"):
-            if row.get(figure) is not None:
-                row[figure] = Estimate(row[figure], row.get(f"{figure}_ci95"), row["packets"])
-        rows.append(row | {"seconds_per_packet": row["seconds"] / row["packets"]})
-    rows.sort(key=lambda row: (places[row["scheme"]], row["snr_db"]))
-    columns = [_SCHEME, _SNR, _PACKETS, *figure_columns(results.sims), _SECONDS]
-    notes = [*filter(None, [wording.floor(results)]), *_caveats(results)]
-    return Table("results", "Results at each SNR", _filled(columns, rows), rows, notes)
+    for label in (standing.scheme for standing in board.standings):
+        means = {figure: results.trials(label).at_each_snr(figure) for figure in figures}
+        for stored in results.rows[results.rows["scheme"] == label].to_dict("records"):
+            snr_db = stored["snr_db"]
+            row: dict[str, Any] = {figure: by_snr.get(snr_db) for figure, by_snr in means.items()}
+            row |= {"scheme": label, "snr_db": snr_db, "packets": stored["packets"]}
+            row["seconds_per_packet"] = stored["seconds"] / stored["packets"]
+            row["pooled"] = row[board.metric] and row[board.metric].pooled is not None
+            rows.append(row | _own_floors(results, label, [snr_db]))
+    columns = [
+        SCHEME,
+        SNR,
+        PACKETS,
+        *(figure_column(name, results.figures, interval=name in (*scores, board.metric)) for name in figures),
+        *map(_floor_column, results.sims),
+        SECONDS,
+        _pooled_column(rows),
+    ]
+    remarks = [*notes.pooling(results, board), *floor_notes(results), *notes.trainings(results)]
+    return Table("results", "Results at each SNR", _filled(columns, rows), rows, remarks)
+
+
+def floor_notes(results: Results) -> list[str]:
+    """What the scores can be held against."""
+    own = [notes.OWN_FLOOR] if any(results.own_floors.values()) else []
+    return [*filter(None, [wording.floor(results)]), *own, *notes.ideal_code(results)]
 
 
 def differences_table(results: Results, board: Leaderboard) -> Table:
     """A row for each other scheme and each SNR that it shares with the reference."""
-    figures = (results.sims or [results.metric]) + (["chrf"] if results.rows["chrf"].notna().any() else [])
-    rows: dict[tuple[str, Any], dict[str, Any]] = {}
+    figures = list(dict.fromkeys([board.metric, *scores_of(results.figures)]))
+    rows = []
     for scheme in (standing.scheme for standing in board.standings if standing.scheme != board.reference):
-        for figure in figures:
-            # One pairing serves every SNR, where `Results.difference` would repeat it for each.
-            if (paired := results.table(figure, [scheme, board.reference])).empty:
-                continue
-            for snr_db, gaps in (paired[scheme] - paired[board.reference]).groupby("snr_db"):
-                row = {"scheme": scheme, "reference": board.reference, "snr_db": snr_db, "packets": len(gaps)}
-                rows.setdefault((scheme, snr_db), row)[f"{figure}_difference"] = results.estimate(gaps)
+        paired = results.trials(scheme).minus(results.trials(board.reference))
+        gaps = {figure: paired.at_each_snr(figure) for figure in figures}
+        for snr_db, packets in paired.lines["snr_db"].value_counts().sort_index().items():
+            row: dict[str, Any] = {"scheme": scheme, "reference": board.reference, "snr_db": snr_db}
+            row |= {f"{figure}_difference": by_snr.get(snr_db) for figure, by_snr in gaps.items()}
+            gap = row[f"{board.metric}_difference"]
+            rows.append(row | {"packets": int(packets), "pooled": gap and gap.pooled is not None})
     columns = [
-        _SCHEME,
+        SCHEME,
         Column("reference", "Reference", "reference", str, is_text=True),
-        _SNR,
-        _PACKETS,
-        *(Column(f"{figure}_difference", f"Δ {wording.title(figure)}", figure, _difference) for figure in figures),
+        SNR,
+        PACKETS,
+        *(
+            Column(f"{name}_difference", f"Δ {wording.title(name, results.figures)}", name, difference)
+            for name in figures
+        ),
+        _pooled_column(rows),
     ]
-    notes = ["Each scheme less the reference, on the same packets, fading and noise, with 95% intervals."]
-    return Table("differences", "Paired differences at each SNR", columns, list(rows.values()), notes)
+    remarks = ["Each scheme minus the reference, on the same packets, fading and noise, with 95% intervals."]
+    if any(row["pooled"] for row in rows):
+        remarks.append("A difference is pooled where both schemes are.")
+    return Table("differences", "Paired differences at each SNR", _filled(columns, rows), rows, remarks)

@@ -1,14 +1,15 @@
 """Results, a sent message and the list of schemes, on the terminal."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from tokenlink.config.run import DEFAULT_TARGET_SIM
-from tokenlink.metrics.intervals import Estimate
 from tokenlink.metrics.marks import Mark
-from tokenlink.report import tables, wording
+from tokenlink.report import channels, notes, tables, wording
+from tokenlink.report.columns import COSTS, ERRORS, Column, Table, figure_column, scores_of
 from tokenlink.report.screen import Screen, Strip
-from tokenlink.results.leaderboard import leaderboard
+from tokenlink.results.leaderboard import Leaderboard, leaderboard
 from tokenlink.results.merged import Results
 
 # Doubled, since single brackets are common in received text: [MASK], [unused12].
@@ -17,36 +18,79 @@ _MARKS = {
     "corrected": ("{{", "}}", "green", "garbled, and put right"),
     "wrong": ("<<", ">>", "bold red", "not what was sent"),
 }
+# The numbers of a line of `send` that are no scores.
+_NOT_SCORES = ("snr_db", "packets", "most_side_bits", "side_bit_allowance", *ERRORS, *COSTS)
 
 
 def print_results(results: Results, reference: str | None = None, target_sim: float = DEFAULT_TARGET_SIM) -> None:
+    """The leaderboard, and the results at each SNR. Each shows the columns that matter most, as many as fit."""
     board, screen = leaderboard(results, reference, target_sim), Screen()
-    standings, per_snr = tables.leaderboard_table(results, board), tables.results_table(results, board)
-    screen.say((wording.headline(results), "bold"), f": {wording.extent(results)}")
+    _print_leaderboard(screen, results, board)
+    per_snr = tables.results_table(results, board)
+    if not per_snr.rows:
+        return
+    others = [name for name in scores_of(results.figures) if name != board.metric]
+    bare = {name: figure_column(name, results.figures) for name in others}
+    per_snr = replace(per_snr, columns=[bare.get(column.key, column) for column in per_snr.columns])
+    uneven = ["packets"] if len({row["packets"] for row in per_snr.rows}) > 1 else []
+    floor = f"own_floor_{board.target_figure}"
+    wanted = [board.metric, *uneven, *others[:1], "mask_ratio", floor, "token_error_rate", *others[1:]]
+    wanted += ["updates_per_token", "lm_passes", "seconds_per_packet"]
     screen.say()
-    _print_table(screen, standings, keys={"rank", "scheme"}, omitted=set(results.sims[1:]))
-    for note in (*standings.notes, "Tx CSI: the transmitter knows the channel. Passes and side bits are per packet."):
-        screen.say((note, "dim"))
-    screen.say()
-    for row in per_snr.rows:
-        if isinstance(chrf := row.get("chrf"), Estimate):
-            row["chrf"] = chrf.mean
-    omitted = {"word_error_rate", "received_exactly", "side_bits"}
-    if len({row["packets"] for row in per_snr.rows}) == 1:
-        omitted.add("packets")
-    _print_table(screen, per_snr, keys={"scheme", "snr_db"}, omitted=omitted)
-    if floor := wording.floor(results):
-        screen.say((floor, "dim"))
+    shown = _print_table(screen, per_snr, ["scheme", "snr_db"], wanted)
+    for note in tables.floor_notes(results):
+        if floor in shown or note != notes.OWN_FLOOR:
+            screen.say((note, "dim"))
 
 
-def _print_table(screen: Screen, table: tables.Table, keys: set[str], omitted: set[str]) -> None:
-    strips = {}
-    for column in (column for column in table.columns if column.key not in omitted):
-        shown = screen.safe if column.is_text else screen.figures
-        strips[column.key] = Strip(column.brief, [shown(column.show(row)) for row in table.rows], left=column.is_text)
-    leading = [key for key in strips if key in keys]
-    values = [strip for key, strip in strips.items() if key not in keys]
-    screen.table([strips[key] for key in leading], values, leading.index("scheme"))
+def print_comparison(every: Sequence[Results], boards: Sequence[Leaderboard]) -> None:
+    """Each channel's own leaderboard."""
+    screen = Screen()
+    for results, board in zip(every, boards, strict=True):
+        _print_leaderboard(screen, results, board)
+        screen.say()
+    screen.say(channels.NOT_RANKED_TOGETHER)
+
+
+def _print_leaderboard(screen: Screen, results: Results, board: Leaderboard) -> None:
+    table = tables.leaderboard_table(results, board)
+    screen.say((wording.headline(results), "bold"), f": {wording.extent(results, board.packets or results.packets)}")
+    screen.say()
+    scores = [name for name in scores_of(results.figures) if name not in results.sims]
+    wanted = [board.metric, "difference", "transmitter_knows_channel", "snr_needed", *results.sims[:1]]
+    wanted += [*sorted(scores, key=lambda name: name == "bleu1"), "side_bits", "seconds_per_packet"]
+    wanted += ["word_error_rate", "received_exactly", "lm_passes"]
+    ranked = sum(standing.rank is not None for standing in board.standings)
+    shown = _print_table(screen, table, ["rank", "scheme"], wanted, apart=ranked)
+    warnings = notes.apart(results, board)
+    for note in table.notes:
+        screen.say((note, "yellow" if note in warnings else "dim"))
+    if "transmitter_knows_channel" in shown:
+        screen.say(("Tx CSI: the transmitter knows the channel. Costs are per packet; the page has them all.", "dim"))
+
+
+def _print_table(
+    screen: Screen, table: Table, keys: Sequence[str], wanted: Sequence[str], apart: int | None = None
+) -> list[str]:
+    """The `keys`, the first of the `wanted` columns, and each later one that still fits. Returns those shown."""
+    strips = {column.key: _strip(screen, column, table) for column in table.columns if column.key in (*keys, *wanted)}
+    shown: list[str] = []
+    for key in (key for key in dict.fromkeys(wanted) if key in strips):
+        if not shown or screen.fits([strips[name] for name in (*keys, *shown, key)]):
+            shown.append(key)
+    values = [strip for key, strip in strips.items() if key in shown]
+    screen.table([strips[key] for key in keys], values, keys.index("scheme"), apart)
+    return shown
+
+
+def _strip(screen: Screen, column: Column, table: Table) -> Strip:
+    heading = "\n".join(map(screen.safe, column.brief.split("\n", 1)))
+    if column.is_text:
+        return Strip(heading, [screen.safe(column.show(row)) for row in table.rows], left=True)
+    # Means stay in line, however long the intervals after them are.
+    parts = [screen.figures(column.show(row)).partition(" ") for row in table.rows]
+    longest = max(len(space + interval) for _, space, interval in parts)
+    return Strip(heading, [mean + (space + interval).ljust(longest) for mean, space, interval in parts])
 
 
 def print_message(lines: Sequence[dict[str, Any]]) -> None:
@@ -57,11 +101,13 @@ def print_message(lines: Sequence[dict[str, Any]]) -> None:
     for line in lines:
         instants = ", ".join(f"{snr_db:z.1f}" for snr_db in line["instant_snr_db"])
         screen.say()
-        screen.say((f"{line['scheme']} at {line['snr_db']:g} dB", "bold"), f" (instantaneous SNR {instants} dB)")
+        screen.say((f"{line['scheme']} at {line['snr_db']:g} dB", "bold"), f" (Es/N0; instantaneous SNR {instants} dB)")
         screen.say(*(_marked(line["received"], line["received_marks"]) if line["received"] else ["(nothing arrived)"]))
         if left_out := [line["sent"][start:end] for start, end, kind in line["sent_marks"] if kind == "masked"]:
             screen.say(("Left out: ", "dim"), " | ".join(left_out))
         screen.say((_scores(line), "dim"))
+        if line["most_side_bits"] > line["side_bit_allowance"]:
+            screen.say((_over_allowance(line), "yellow"))
     screen.say()
     for kind, (opening, closing, style, meaning) in _MARKS.items():
         screen.say((f"{opening}{kind}{closing}", style), (f" {meaning}", "dim"))
@@ -80,10 +126,18 @@ def _marked(text: str, marks: Sequence[Mark]) -> Iterator[str | tuple[str, str]]
 
 
 def _scores(line: dict[str, Any]) -> str:
-    columns = tables.figure_columns(name for name in line if name.startswith("sim_"))
-    measured = [column for column in columns if line.get(column.key) is not None and column.key != "received_exactly"]
-    scores = [f"{column.title} {column.show(line)}" for column in measured]
+    numbers = {name: value for name, value in line.items() if isinstance(value, int | float)}
+    names = [*scores_of({name: None for name in numbers if name not in _NOT_SCORES}), *ERRORS, *COSTS]
+    columns = [figure_column(name) for name in names if name in numbers and name != "received_exactly"]
+    scores = [f"{column.title} {column.show(line)}" for column in columns]
     return "; ".join(scores + (["Received exactly"] if line["received_exactly"] else []))
+
+
+def _over_allowance(line: dict[str, Any]) -> str:
+    return (
+        f"Not ranked on a leaderboard: a packet had {line['most_side_bits']:,} side bits, which bypass the channel, "
+        f"where {line['side_bit_allowance']:,} are allowed."
+    )
 
 
 def print_schemes(entries: Sequence[dict[str, Any]]) -> None:

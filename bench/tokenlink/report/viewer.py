@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from typing import Any
 
-from tokenlink.report import tables
+from tokenlink.report.columns import line_columns
 from tokenlink.report.printable import printable
 from tokenlink.results.leaderboard import Leaderboard
 from tokenlink.results.merged import Results
@@ -16,7 +16,7 @@ MOST_BYTES = 3_000_000
 def viewer_data(results: Results, board: Leaderboard) -> dict[str, Any]:
     """A packet's `trials` are keyed "S N" by the places of their scheme in `schemes` and their SNR in `snrs`."""
     schemes, snrs = [standing.scheme for standing in board.standings], results.snrs
-    columns = [column for column in tables.figure_columns(results.sims) if column.key != "received_exactly"]
+    columns = [column for column in line_columns(results.figures) if column.key != "received_exactly"]
     packets: dict[int, dict[str, Any]] = {}
     sizes: dict[int, int] = defaultdict(int)
     limit = MOST_PACKETS
@@ -41,6 +41,6 @@ def viewer_data(results: Results, board: Leaderboard) -> dict[str, Any]:
         "schemes": [printable(label) for label in schemes],
         "reference": schemes.index(board.reference),
         "snrs": [f"{snr_db:g} dB" for snr_db in snrs],
-        "scores": ["Instantaneous SNR", *(column.title for column in columns)],
+        "scores": ["Instantaneous Es/N0", *(column.title for column in columns)],
         "packets": [packets[number] for number in sorted(packets)],
     }

@@ -1,19 +1,26 @@
 """What figures, settings and numbers are called, so that the page, the files and the terminal agree."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from tokenlink.channels.setting import describe_channel
+from tokenlink.metrics.figures import Figure
 from tokenlink.metrics.intervals import Estimate
-from tokenlink.results.leaderboard import Leaderboard, SnrNeeded
+from tokenlink.results.leaderboard import SnrNeeded
 from tokenlink.results.merged import Results
 
 MISSING = "–"
+SNR_AXIS = "SNR, mean Es/N0 (dB)"
 
 _EMBEDDERS = {"minilm": "MiniLM", "mpnet": "MPNet"}
 _CORPORA = {"europarl": "Europarl", "wikitext": "WikiText-103", "sample": "Bundled sample", "text": "Own text"}
 _TITLES = {
     "chrf": "chrF",
+    "bleu1": "BLEU-1",
+    "bleu4": "BLEU-4",
+    "rouge_l": "ROUGE-L",
+    "bertscore": "BERTScore",
     "token_error_rate": "Token error rate",
     "word_error_rate": "Word error rate",
     "received_exactly": "Received exactly",
@@ -28,9 +35,11 @@ def embedder_name(label: str) -> str:
     return _EMBEDDERS.get(label, label)
 
 
-def title(figure: str) -> str:
-    """Of a column of `packets.jsonl`."""
-    return f"SIM ({embedder_name(figure.removeprefix('sim_'))})" if figure.startswith("sim_") else _TITLES[figure]
+def title(figure: str, described: Mapping[str, Figure] | None = None) -> str:
+    """Of a column of `packets.jsonl`. A user's measure has the title that it is `described` with, or its name."""
+    if figure.startswith("sim_"):
+        return f"SIM ({embedder_name(figure.removeprefix('sim_'))})"
+    return _TITLES.get(figure) or (described[figure].title if described and figure in described else figure)
 
 
 def counted(count: int, noun: str) -> str:
@@ -51,8 +60,14 @@ def assignments(options: dict[str, Any]) -> list[str]:
 
 
 def interval(estimate: Estimate, signed: bool = False) -> str:
+    """As "0.770 ±0.039", or by its ends, as "0.990 [0.951, 1.000]", where ± would leave the figure's range."""
     mean = f"{estimate.mean:+z.3f}" if signed else f"{estimate.mean:z.3f}"
-    return mean if estimate.ci95 is None else f"{mean} ±{estimate.ci95:.3f}"
+    if estimate.ci95 is None:
+        return mean
+    centre, half = round(estimate.mean, 3), round(estimate.ci95, 3)
+    if estimate.scale.low <= round(centre - half, 3) and round(centre + half, 3) <= estimate.scale.high:
+        return f"{mean} ±{half:.3f}"
+    return f"{mean} [{estimate.low:z.3f}, {estimate.high:z.3f}]"
 
 
 def amount(value: float) -> str:
@@ -75,36 +90,38 @@ def snr_reached(needed: SnrNeeded) -> str:
     return f"{needed.snr_db:z.1f}" if needed.side == "at" else f"{bounds[needed.side]}{needed.snr_db:g}"
 
 
-def headline(results: Results) -> str:
+def text_name(results: Results) -> str:
     setting = results.setting
-    channel = {"rayleigh": "Rayleigh fading", "awgn": "AWGN"}.get(setting["channel"], setting["channel"])
-    return f"{_CORPORA.get(setting['corpus'], setting['corpus'])}, {setting['qam']}-QAM, {channel}"
+    return f"{_CORPORA.get(setting['corpus'], setting['corpus'])}, {setting['qam']}-QAM"
 
 
-def extent(results: Results) -> str:
-    setting, packets = results.setting, counted(results.runs[0].summary["packets"], "packet")
-    return f"{packets} of {setting['packet_length']} tokens, {setting['split']} split, seed {setting['seed']}"
+def channel_label(results: Results) -> str:
+    """As it was typed, with its bandwidth and what its pilots cost."""
+    return ", ".join([describe_channel(results.setting).label, *_channel_costs(results)])
 
 
-def basis(board: Leaderboard) -> str:
-    """What the leaderboard's means are taken over."""
-    score = board.standings[0].score
-    if not board.snrs or score is None:
-        return "Not ranked: no SNR was run by every scheme, so each shows the mean of its own trials."
-    intervals = "with 95% intervals" if score.packets > 1 else "too few for an interval"
-    return f"Means over {decibels(board.snrs)} and {counted(score.packets, 'packet')}, {intervals}."
+def _channel_costs(results: Results) -> list[str]:
+    channel, costs = describe_channel(results.setting), []
+    if channel.uses_per_token is not None:
+        costs.append(f"{channel.uses_per_token:g} uses a token")
+    if channel.pilot_overhead:
+        costs.append(f"{100 * channel.pilot_overhead:.3g}% pilot overhead")
+    return costs
+
+
+def headline(results: Results) -> str:
+    channel = describe_channel(results.setting)
+    options = channel.label.partition(",")[2]
+    name = f"{channel.title} ({options})" if options else channel.title
+    return ", ".join([text_name(results), name, *_channel_costs(results)])
+
+
+def extent(results: Results, packets: int) -> str:
+    setting = results.setting
+    text = f"{counted(packets, 'packet')} of {setting['packet_length']} tokens"
+    return f"{text}, {setting['split']} split, seed {setting['seed']}"
 
 
 def floor(results: Results) -> str | None:
     floors = [f"{sim:z.3f} ({embedder_name(label)})" for label, sim in results.sim_floor.items() if sim is not None]
     return f"SIM floor, between unrelated packets: {', '.join(floors)}." if floors else None
-
-
-def short_trainings(results: Results) -> dict[str, str]:
-    """The weights of each scheme whose score says more about its training than about its method."""
-    return {
-        label: str(fact)
-        for label, scheme in results.schemes.items()
-        for fact in scheme["provenance"].values()
-        if "short training" in str(fact)
-    }

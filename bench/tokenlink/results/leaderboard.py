@@ -1,17 +1,19 @@
 """Ranking schemes."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
-
-import pandas as pd
 
 from tokenlink.config.run import DEFAULT_TARGET_SIM
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.options import unknown
+from tokenlink.results.allowance import side_bit_allowance
 from tokenlink.results.merged import Results
-from tokenlink.results.summary import figure_names
+from tokenlink.results.provenance import knows_corpus
+from tokenlink.results.sample import Reach, Sample, common_sample, reach_of
+from tokenlink.results.trials import Mean, Trials, figure_names
+
+UNFINISHED = "unfinished"
 
 
 @dataclass(frozen=True)
@@ -24,29 +26,68 @@ class SnrNeeded:
 
 @dataclass(frozen=True)
 class Standing:
-    """A scheme's line. `score`, `difference` and `means` are over the trials that every scheme has run.
+    """A scheme's line. Its means are over the board's sample, or over as many of those packets as it has run.
 
-    If there are none, nothing is ranked, and each scheme shows its own trials.
+    Attributes:
+        unranked: Why it has no `rank`, in a few words.
+        own_corpus: Whether it was counted or trained on the training split of the corpus that it is tested on.
+        figures: The mean of each column over the SNRs; None where the scheme lacks that figure, or one of the SNRs.
+        gap: Its `metric` minus the reference's, on the same trials.
+        snr_needed: Read off its own curve, which uses all its trials.
     """
 
     rank: int | None
     scheme: str
+    unranked: str | None
     transmitter_knows_channel: bool
-    score: Estimate | None
-    difference: Estimate | None
+    own_corpus: bool
+    packets: int
+    metric: str
+    figures: dict[str, Mean | None]
+    gap: Mean | None
     snr_needed: SnrNeeded | None
-    seconds_per_packet: float
-    means: dict[str, float | None]
+    seconds_per_packet: float | None
+
+    @property
+    def score(self) -> Estimate | None:
+        """What ranks it: pooled where that is valid, like `difference` and `means`."""
+        mean = self.figures.get(self.metric)
+        return mean.best if mean else None
+
+    @property
+    def pooled(self) -> bool:
+        mean = self.figures.get(self.metric)
+        return mean is not None and mean.pooled is not None
+
+    @property
+    def difference(self) -> Estimate | None:
+        return self.gap.best if self.gap else None
+
+    @property
+    def difference_pooled(self) -> bool:
+        return self.gap is not None and self.gap.pooled is not None
+
+    @property
+    def means(self) -> dict[str, float | None]:
+        return {name: mean.best.mean if mean else None for name, mean in self.figures.items()}
 
 
 @dataclass(frozen=True)
 class Leaderboard:
-    """`standings`, best first, by the mean of `metric` over `snrs`. Differences are from `reference`."""
+    """`standings`, best first and then those without a rank. Differences are from `reference`.
+
+    Ranks follow the mean of `metric` over the first `packets` packets at `snrs`. Where there are no such trials,
+    nothing is ranked, and each scheme shows the mean of its own. `target_sim` is a value of the column `target_figure`.
+    """
 
     metric: str
+    higher_is_better: bool
     snrs: list[float]
+    packets: int
     reference: str
     target_sim: float
+    target_figure: str | None
+    side_bit_allowance: int
     standings: list[Standing]
 
 
@@ -62,37 +103,84 @@ def snr_needed(snrs: Sequence[float], sims: Sequence[float], target: float) -> S
 
 
 def leaderboard(results: Results, reference: str | None = None, target_sim: float = DEFAULT_TARGET_SIM) -> Leaderboard:
-    """By default the `reference` is `proposed`, or else the first scheme."""
-    labels = list(results.schemes)
-    reference = reference or ("proposed" if "proposed" in labels else labels[0])
-    if reference not in labels:
-        raise unknown("reference scheme", reference, labels)
-    metric = results.metric
-    # Every shared SNR must have the same packets, or the mean over SNRs would weigh them unevenly.
-    shared = results.table(metric)
-    if len(shared):
-        shared = shared.unstack("snr_db").dropna().stack("snr_db").swaplevel().sort_index()
-    snrs = sorted(set(shared.index.get_level_values("snr_db")))
+    """By default the `reference` is `proposed`, or else the first scheme, among those that have a rank."""
+    if reference and reference not in results.schemes:
+        raise unknown("reference scheme", reference, results.schemes)
+    allowance = side_bit_allowance(results.setting["packet_length"])
+    reaches = {label: reach_of(results.trials(label).lines) for label in results.schemes}
+    excesses = {label: _excess(results.trials(label), allowance) for label in results.schemes}
+    finished = [label for label in results.schemes if reaches[label] and label not in results.unfinished]
+    fair = [label for label in finished if not excesses[label]]
+    sample = common_sample([reaches[label] for label in fair or finished])
+    reasons = {}
+    for label in results.schemes:
+        found = [_shortfall(reaches[label], results.unfinished.get(label), sample), excesses[label]]
+        reasons[label] = "; ".join(filter(None, found)) or None
+    candidates = [label for label in reasons if not reasons[label]] or fair or list(results.schemes)
+    board = Leaderboard(
+        metric=results.metric,
+        higher_is_better=bool(results.figures[results.metric].higher_is_better),
+        snrs=list(sample.snrs) if sample else [],
+        packets=sample.packets if sample else 0,
+        reference=reference or ("proposed" if "proposed" in candidates else candidates[0]),
+        target_sim=target_sim,
+        target_figure=results.metric if results.metric in results.sims else next(iter(results.sims), None),
+        side_bit_allowance=allowance,
+        standings=[],
+    )
+    standings = [_standing(results, board, label, reasons[label]) for label in results.schemes]
+    return replace(board, standings=_ranked(standings, board.higher_is_better))
 
-    def standing(label: str, rank: int | None) -> Standing:
-        lines = results.scores[results.scores["scheme"] == label].set_index(["snr_db", "packet"])
-        lines = lines.loc[shared.index] if snrs else lines
-        curve = results.rows[results.rows["scheme"] == label].sort_values("snr_db")
-        timed = curve[curve["snr_db"].isin(snrs)] if snrs else curve
-        means = lines[figure_names(results.scores)].mean()
-        return Standing(
-            rank=rank,
-            scheme=label,
-            transmitter_knows_channel=results.schemes[label]["transmitter_knows_channel"],
-            score=results.estimate(lines[metric]),
-            difference=results.estimate(shared[label] - shared[reference]) if snrs and label != reference else None,
-            snr_needed=snr_needed(curve["snr_db"].tolist(), curve[metric].tolist(), target_sim)
-            if results.sims
-            else None,
-            seconds_per_packet=float((timed["seconds"] / timed["packets"]).mean()),
-            means={name: None if math.isnan(mean) else float(mean) for name, mean in means.items()},
-        )
 
-    ranks = shared.mean().rank(method="min", ascending=not results.sims) if snrs else pd.Series(dtype=float)
-    standings = [standing(label, int(ranks[label]) if snrs else None) for label in labels]
-    return Leaderboard(metric, snrs, reference, target_sim, sorted(standings, key=lambda line: line.rank or 0))
+def _excess(trials: Trials, allowance: int) -> str | None:
+    """The worst trial decides, or a scheme could spend its side bits on the deep fades alone."""
+    most = trials.lines["side_bits"].max() if len(trials.lines) else 0
+    return f"{most:,.0f} side bits, where {allowance:,} are allowed" if most > allowance else None
+
+
+def _shortfall(reach: Reach, asked: Sample | None, sample: Sample | None) -> str | None:
+    """Against what the scheme was `asked` for, if it stopped short of that, and else against the board's `sample`."""
+    if not reach:
+        return f"{UNFINISHED}: no results"
+    if (due := asked or sample) is None:
+        return "no SNR in common with another scheme"
+    missing = due.shortfall(reach)
+    return f"{UNFINISHED}: {missing}" if missing else None
+
+
+def _standing(results: Results, board: Leaderboard, label: str, unranked: str | None) -> Standing:
+    scheme, trials, gap = results.schemes[label], results.trials(label), None
+    if board.snrs:
+        trials = trials.within(board.snrs, board.packets)
+        if label != board.reference:
+            gap = trials.minus(results.trials(board.reference)).mean(board.metric, board.snrs)
+    snrs = board.snrs or trials.snrs
+    figures = {name: trials.mean(name, snrs) for name in figure_names(results.scores)}
+    curve = results.trials(label).curve(board.target_figure) if board.target_figure else None
+    sims = [estimate.mean for estimate in curve.estimates] if curve else []
+    timed = results.rows[(results.rows["scheme"] == label) & results.rows["snr_db"].isin(snrs)]
+    return Standing(
+        rank=None,
+        scheme=label,
+        unranked=unranked or (None if figures.get(board.metric) else f"no value of {board.metric}"),
+        transmitter_knows_channel=scheme["transmitter_knows_channel"],
+        own_corpus=knows_corpus(scheme, results.setting["corpus"]),
+        packets=trials.packets,
+        metric=board.metric,
+        figures=figures,
+        gap=gap,
+        snr_needed=snr_needed(curve.snrs, sims, board.target_sim) if curve else None,
+        seconds_per_packet=float((timed["seconds"] / timed["packets"]).mean()) if len(timed) else None,
+    )
+
+
+def _ranked(standings: Sequence[Standing], higher_is_better: bool) -> list[Standing]:
+    """Equal scores share a rank. Those without one keep their order, which says nothing of their merit."""
+    sign = 1 if higher_is_better else -1
+    merits = {line.scheme: sign * line.score.mean for line in standings if line.score and not line.unranked}
+    ranked = [
+        replace(line, rank=1 + sum(merit > merits[line.scheme] for merit in merits.values()))
+        for line in standings
+        if line.scheme in merits
+    ]
+    return sorted(ranked, key=lambda line: line.rank or 0) + [line for line in standings if line.scheme not in merits]

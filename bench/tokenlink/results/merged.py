@@ -1,66 +1,152 @@
 """Finished run folders, read together."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from tokenlink.metrics.intervals import Estimate
-from tokenlink.results.manifest import first_difference
-from tokenlink.results.store import KEY, SUMMARY, TRACE, RunFolder
-from tokenlink.results.summary import estimate
+from tokenlink.metrics.figures import Figure, figures, ranking_figure
+from tokenlink.options import unknown
+from tokenlink.results.comparable import Run, check_same_channel, check_same_text, read_run
+from tokenlink.results.sample import Sample, reach_of
+from tokenlink.results.store import KEY, TRACE
+from tokenlink.results.summary import scheme_rows
+from tokenlink.results.trials import Design, Trials
 from tokenlink_data.errors import InputError
 
-_SAME_SETTING = ("corpus", "split", "seed", "packet_length", "channel", "qam", "embedders")
+_ROW_KEYS = ["scheme", "snr_db", "packets", "seconds"]
 
 
 @dataclass(frozen=True)
-class Run:
-    """One folder, and the label that each of its schemes has among the merged results."""
+class Selection:
+    """What to keep of the folders: all schemes but those to `exclude`, on the first `packets` packets, at `snrs`."""
 
-    folder: RunFolder
-    summary: dict[str, Any]
-    labels: dict[str, str]
+    exclude: Sequence[str] = ()
+    packets: int | None = None
+    snrs: Sequence[float] | None = None
+
+    def keeps(self, snr_db: Any, packet: Any) -> Any:
+        """For one trial, or for two columns of them."""
+        early = packet < (float("inf") if self.packets is None else self.packets)
+        return early if self.snrs is None else early & (sum(snr_db == kept for kept in self.snrs) > 0)
+
+    def narrowed(self, asked: Sample) -> Sample:
+        snrs = tuple(snr_db for snr_db in asked.snrs if self.keeps(snr_db, 0))
+        return Sample(snrs, min(asked.packets, self.packets or asked.packets))
+
+    def excludes(self, *names: str) -> bool:
+        return any(name in self.exclude for name in names)
+
+
+def read_runs(folders: Sequence[str | Path | Run]) -> list[Run]:
+    """Each folder once, however it is named."""
+    runs: dict[Path, Run] = {}
+    for folder in folders:
+        run = folder if isinstance(folder, Run) else read_run(folder)
+        runs.setdefault(run.folder.path.resolve(), run)
+    return list(runs.values())
+
+
+def shared_figures(runs: Sequence[Run]) -> dict[str, Figure]:
+    """The figures of quality that every run measured."""
+    first, *others = (figures(run.summary) for run in runs)
+    return {name: figure for name, figure in first.items() if all(name in other for other in others)}
 
 
 class Results:
-    """Runs on the same packets, channel and metric; others are refused.
+    """Runs on the same packets and channel, scored alike; others are refused.
 
     A scheme that stands in two folders is one scheme if it is the same in both, and else gets the folder's name.
 
     Attributes:
-        setting: The first run's `setting`.
+        setting: The first run's `setting`, with the embedders of all.
+        figures: Every figure of quality that some folder measured, by its column.
+        metric: The column that ranks. `rank_by` names it; by default it is the first folder's choice.
         sim_floor: By embedder label; None where there was one packet.
-        schemes: Each scheme's description, by label.
+        schemes: Each scheme's description, by label. A scheme may have no line.
         scores: The numbers of every line, with NaN for null.
-        rows: The summaries' `results`, for each scheme and SNR.
+        unfinished: What each scheme was asked for, if its run stopped short of that.
     """
 
-    def __init__(self, folders: Sequence[str | Path]) -> None:
+    def __init__(
+        self, folders: Sequence[str | Path | Run], selection: Selection | None = None, rank_by: str | None = None
+    ) -> None:
+        self.selection = selection or Selection()
         self.runs: list[Run] = []
-        self.schemes: dict[str, dict[str, Any]] = {}
-        frames, rows = [], []
-        for folder in map(RunFolder, dict.fromkeys(Path(path).expanduser() for path in folders)):
-            summary, scores = _finished(folder)
-            if self.runs:
-                _check_comparable(self.runs[0], folder, summary)
-            labels = {label: self._adopt(label, scheme, folder) for label, scheme in summary["schemes"].items()}
-            self.runs.append(Run(folder, summary, labels))
-            frames.append(scores.assign(scheme=scores["scheme"].map(labels)))
-            rows += [row | {"scheme": labels[row["scheme"]]} for row in summary["results"]]
-        self.setting: dict[str, Any] = self.runs[0].summary["setting"]
-        self.sim_floor: dict[str, float | None] = self.runs[0].summary["sim_floor"]
-        self.scores = pd.concat(frames).drop_duplicates(KEY, ignore_index=True)
-        fullest = pd.DataFrame(rows).sort_values("packets", ascending=False, kind="stable").drop_duplicates(KEY[:2])
-        self.rows = fullest.sort_index().astype(dict.fromkeys(fullest.columns.drop(["scheme", "packets"]), float))
+        self._described: dict[str, dict[str, Any]] = {}
+        for run in read_runs(folders):
+            for earlier in self.runs:
+                check_same_channel(earlier, run)
+                check_same_text(earlier, run, self.selection.packets)
+            self.runs.append(replace(run, labels=self._labels(run)))
+        self.schemes = {label: self._described[label] for run in self.runs for label in run.labels.values()}
+        summaries = [run.summary for run in self.runs]
+        embedders = _first_of_each([summary["setting"]["embedders"] for summary in summaries])
+        self.setting: dict[str, Any] = summaries[0]["setting"] | {"embedders": embedders}
+        self.sim_floor: dict[str, float | None] = _first_of_each([summary["sim_floor"] for summary in summaries])
+        self.figures: dict[str, Figure] = _first_of_each([figures(summary) for summary in summaries])
+        self.metric = self._metric(rank_by)
+        self.scores = self._scores()
+        design = Design(self.setting, self.figures)
+        self._trials = {
+            label: Trials(self.scores[self.scores["scheme"] == label], design, scheme.get("poolable", False))
+            for label, scheme in self.schemes.items()
+        }
+        self.unfinished = self._unfinished()
 
-    def _adopt(self, label: str, scheme: dict[str, Any], folder: RunFolder) -> str:
-        for candidate in (label, f"{label} ({folder.path.resolve().name})", f"{label} ({len(self.runs) + 1})"):
-            if self.schemes.setdefault(candidate, scheme) == scheme:
-                break
-        return candidate
+    def _labels(self, run: Run) -> dict[str, str]:
+        labels = {}
+        for label, scheme in run.summary["schemes"].items():
+            for merged in (label, f"{label} ({run.folder.path.resolve().name})", f"{label} ({len(self.runs) + 1})"):
+                if self._described.setdefault(merged, scheme) == scheme:
+                    break
+            if not self.selection.excludes(merged, *_group_names(scheme)):
+                labels[label] = merged
+        return labels
+
+    def _metric(self, rank_by: str | None) -> str:
+        if rank_by is None:
+            chosen, shared = self.runs[0].summary.get("rank_by"), shared_figures(self.runs)
+            return ranking_figure(shared, chosen if chosen in shared else None).name
+        name = ranking_figure(self.figures, rank_by).name
+        for run in self.runs:
+            if name not in figures(run.summary):
+                remedy = "add it there with `tokenlink run --metrics` or `--embedders`"
+                raise InputError(f"--rank-by {rank_by}: {run.folder.path} did not measure that; {remedy}")
+        return name
+
+    def _scores(self) -> pd.DataFrame:
+        frames = []
+        for run in self.runs:
+            scores = run.scores[run.scores["scheme"].isin(run.labels)]
+            scores = scores[self.selection.keeps(scores["snr_db"], scores["packet"])]
+            frames.append(scores.assign(scheme=scores["scheme"].map(run.labels)))
+        if len(frames) == 1:
+            return frames[0].reset_index(drop=True)
+        # Of a trial that two folders hold, each figure comes from the first that measured it.
+        return pd.concat([frame for frame in frames if len(frame)] or frames).groupby(KEY, as_index=False).first()
+
+    def _unfinished(self) -> dict[str, Sample]:
+        stopped, finished = {}, set()
+        for run in self.runs:
+            for own, label in run.labels.items():
+                if request := run.summary.get("unfinished", {}).get(own):
+                    stopped[label] = self.selection.narrowed(Sample(tuple(sorted(request["snrs"])), request["packets"]))
+                else:
+                    finished.add(label)
+        return {
+            label: asked
+            for label, asked in stopped.items()
+            if label not in finished and asked.shortfall(reach_of(self.trials(label).lines))
+        }
+
+    @property
+    def names(self) -> list[str]:
+        """All that a selection can exclude, whether or not it does."""
+        return [name for label, scheme in self._described.items() for name in (label, *_group_names(scheme))]
 
     @property
     def sims(self) -> list[str]:
@@ -68,64 +154,100 @@ class Results:
         return [f"sim_{label}" for label in self.setting["embedders"]]
 
     @property
-    def metric(self) -> str:
-        """The column that ranks: the first SIM, or else the token error rate."""
-        return self.sims[0] if self.sims else "token_error_rate"
+    def measures(self) -> list[str]:
+        """The columns of all figures of quality."""
+        return list(self.figures)
 
     @property
     def snrs(self) -> list[float]:
-        return sorted(self.rows["snr_db"].unique().tolist())
+        return sorted(self.scores["snr_db"].unique().tolist())
 
-    def table(self, figure: str, schemes: Sequence[str] | None = None) -> pd.DataFrame:
-        """A column a scheme, indexed by SNR and packet, at the trials that all of `schemes` have run."""
-        chosen = self.scores if schemes is None else self.scores[self.scores["scheme"].isin(schemes)]
-        shared = chosen.groupby(["snr_db", "packet"])["scheme"].transform("size") == chosen["scheme"].nunique()
-        return chosen[shared].pivot(index=["snr_db", "packet"], columns="scheme", values=figure)
+    @property
+    def packets(self) -> int:
+        """The most that any scheme has run."""
+        return int(self.scores["packet"].max()) + 1 if len(self.scores) else 0
 
-    def estimate(self, values: pd.Series) -> Estimate | None:
-        """The mean of a column of `table`, or of a difference of two, over its SNRs. None if there is no value."""
-        by_packet = values.unstack("snr_db").dropna() if len(values) else values
-        return estimate(by_packet.mean(axis=1), self.setting, by_packet.columns.tolist()) if len(by_packet) else None
+    def trials(self, label: str) -> Trials:
+        return self._trials[label]
 
-    def difference(self, scheme: str, reference: str, figure: str, snr_db: float | None = None) -> Estimate | None:
-        """`scheme` less `reference` on the same packets and noise, at one SNR or over all that they share."""
-        table = self.table(figure, [scheme, reference])
-        if snr_db is not None:
-            table = table[table.index.get_level_values("snr_db") == snr_db]
-        return self.estimate(table[scheme] - table[reference]) if len(table) else None
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """As `results` in a summary. They are worked out from the lines, so an older folder gets every key."""
+        stored = [
+            row | {"scheme": run.labels[row["scheme"]]}
+            for run in self.runs
+            for row in run.summary["results"]
+            if row["scheme"] in run.labels
+        ]
+        fullest = _first_of_each([{(row["scheme"], row["snr_db"]): row} for row in sorted(stored, key=_most_packets)])
+        rows = [row for label in self.schemes for row in scheme_rows(label, self.trials(label), {})]
+        for row in rows:
+            timed = fullest[row["scheme"], row["snr_db"]]
+            row["seconds"] = timed["seconds"] * (row["packets"] / timed["packets"])
+        frame = pd.DataFrame(rows) if rows else pd.DataFrame(columns=_ROW_KEYS)
+        return frame.astype(dict.fromkeys(frame.columns.drop(["scheme", "packets"]), float))
+
+    @cached_property
+    def own_floors(self) -> dict[tuple[str, float], dict[str, Any]]:
+        """By scheme and SNR, and then by SIM column: the score of its received text against other packets' text."""
+        floors: dict[tuple[str, float], dict[str, Any]] = {}
+        for run in self.runs:
+            for entry in run.summary.get("own_floors", ()):
+                if entry["scheme"] in run.labels and self.selection.keeps(entry["snr_db"], 0):
+                    key = run.labels[entry["scheme"]], entry["snr_db"]
+                    floors[key] = {sim: entry[sim] for sim in self.sims if sim in entry} | floors.get(key, {})
+        return floors
+
+    @property
+    def ideal_code(self) -> dict[str, Any] | None:
+        """The first run's that has one."""
+        return next(filter(None, (run.summary.get("ideal_code") for run in self.runs)), None)
 
     def samples(self, packets: int) -> Iterator[dict[str, Any]]:
         """The whole lines, text and marks included, of the first `packets` packets."""
         seen = set()
         for run in self.runs:
             for line in (line for line in run.folder.lines() if line["packet"] < packets):
-                line["scheme"] = run.labels[line["scheme"]]
-                if (key := tuple(line[name] for name in KEY)) not in seen:
-                    seen.add(key)
-                    yield line
+                if line["scheme"] in run.labels and self.selection.keeps(line["snr_db"], line["packet"]):
+                    line["scheme"] = run.labels[line["scheme"]]
+                    if (key := tuple(line[name] for name in KEY)) not in seen:
+                        seen.add(key)
+                        yield line
 
     def trace(self) -> dict[str, Any] | None:
         """The first `trace.json` among the runs."""
         return next(filter(None, (run.folder.read_json(TRACE) for run in self.runs)), None)
 
 
-def _finished(folder: RunFolder) -> tuple[dict[str, Any], pd.DataFrame]:
-    summary, scores = folder.read_json(SUMMARY), folder.scores()
-    if summary is None and not len(scores):
-        raise InputError(f"{folder.path} holds no results; name a folder that `tokenlink run` wrote")
-    if summary is None or sum(row["packets"] for row in summary["results"]) != len(scores):
-        raise InputError(
-            f"the run in {folder.path} is unfinished; go on with `tokenlink run --config {folder.path}/config.yaml`"
-        )
-    return summary, scores
+def check_selection(selection: Selection, every: Sequence[Results]) -> None:
+    """That it names only what the folders hold, and leaves something of them."""
+    names = {name for results in every for name in results.names}
+    for name in selection.exclude:
+        if name not in names:
+            raise unknown("scheme to exclude", name, names)
+    if not any(results.schemes for results in every):
+        raise InputError("--exclude leaves no scheme to report; keep at least one")
+    ran = sorted({row["snr_db"] for results in every for run in results.runs for row in run.summary["results"]})
+    for snr_db in selection.snrs or ():
+        if snr_db not in ran:
+            choice = ", ".join(f"{other:g}" for other in ran) or "none yet"
+            raise InputError(f"--snr {snr_db:g} was not run; the folders hold {choice}")
 
 
-def _check_comparable(first: Run, folder: RunFolder, summary: dict[str, Any]) -> None:
-    def facts(summary: dict[str, Any]) -> dict[str, Any]:
-        setting = summary["setting"]
-        revisions = {f"revision of {name}": summary["model_revisions"][name] for name in setting["embedders"].values()}
-        packets = {"packet count": summary["packets"], "packets hashing to": summary["packets_hash"][:12]}
-        return {key: setting[key] for key in _SAME_SETTING} | revisions | packets
+def _group_names(scheme: dict[str, Any]) -> list[str]:
+    """What stands for all the variants of a sweep."""
+    return [scheme["family"]] if scheme["swept"] else []
 
-    if difference := first_difference(facts(summary), facts(first.summary)):
-        raise InputError(f"cannot rank {folder.path} with {first.folder.path}: it has {difference}; report them apart")
+
+def _most_packets(row: dict[str, Any]) -> int:
+    return -row["packets"]
+
+
+def _first_of_each(mappings: Sequence[dict[Any, Any]]) -> dict[Any, Any]:
+    """Their union, in their order, with the first value of each key that is not None."""
+    union: dict[Any, Any] = {}
+    for mapping in mappings:
+        for key, value in mapping.items():
+            if union.get(key) is None:
+                union[key] = value
+    return union

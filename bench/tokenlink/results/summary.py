@@ -1,55 +1,59 @@
 """`summary.json`: means and intervals, and the software and hardware that made them."""
 
 import hashlib
-import math
 import platform
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import torch
 
-from tokenlink.channels.draws import fading_quantile
-from tokenlink.metrics.intervals import Estimate, independent_estimate, outage_probability, stratified_estimate
-from tokenlink.results.store import KEY, TIMING, RunFolder
+from tokenlink.metrics.figures import figures
+from tokenlink.results.store import TIMING, RunFolder
+from tokenlink.results.trials import Design, Mean, Trials, figure_names
 from tokenlink_data.packets import Packet
 
 _LIBRARIES = ("tokenlink", "torch", "lightning", "transformers", "sentence-transformers", "datasets", "sionna-no-rt")
 
 
-def figure_names(scores: pd.DataFrame) -> list[str]:
-    """The columns that are averaged."""
-    return [name for name in scores.columns if name not in (*KEY, "instant_snr_db")]
-
-
-def estimate(values: pd.Series, setting: dict[str, Any], snrs: Sequence[float]) -> Estimate:
-    """Of one value a packet, indexed by packet, each a score at the mean SNRs `snrs` or its mean over them."""
-    if setting["channel"] == "awgn":
-        return independent_estimate(values.to_numpy())
-    quantiles = np.array([fading_quantile(setting["seed"], packet) for packet in values.index.tolist()])
-    outage = float(np.mean([outage_probability(snr_db, setting["qam"]) for snr_db in snrs]))
-    return stratified_estimate(values.to_numpy(), quantiles, outage)
-
-
-def result_rows(folder: RunFolder, setting: dict[str, Any], order: Sequence[str]) -> list[dict[str, Any]]:
-    """A row for each scheme, in `order`, and each SNR."""
+def result_rows(folder: RunFolder, stored: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """A row for each scheme of the manifest or summary `stored`, in its order, and each SNR that the scheme has run."""
     seconds: dict[tuple[str, float], float] = {}
     for line in folder.lines(TIMING):
         key = line["scheme"], line["snr_db"]
         seconds[key] = seconds.get(key, 0.0) + line["seconds"]
-    scores, rows = folder.scores(), []
-    for (scheme, snr_db), group in scores.set_index("packet").groupby(["scheme", "snr_db"]):
-        row = {"scheme": scheme, "snr_db": snr_db, "packets": len(group), "seconds": seconds.get((scheme, snr_db), 0.0)}
-        for name in figure_names(scores):
-            mean = float(group[name].mean())
-            row[name] = None if math.isnan(mean) else mean
-            if name.startswith("sim_") or name == "chrf":
-                row[f"{name}_ci95"] = None if math.isnan(mean) else estimate(group[name], setting, [snr_db]).ci95
+    design, scores = Design(stored["setting"], figures(stored)), folder.scores()
+    rows = []
+    for label, scheme in stored["schemes"].items():
+        trials = Trials(scores[scores["scheme"] == label], design, scheme.get("poolable", False))
+        rows += scheme_rows(label, trials, seconds)
+    return rows
+
+
+def scheme_rows(label: str, trials: Trials, seconds: Mapping[tuple[str, float], float]) -> list[dict[str, Any]]:
+    """One scheme's rows. `seconds` holds the total time, by scheme and SNR."""
+    counts = trials.lines["snr_db"].value_counts()
+    means = {figure: trials.at_each_snr(figure) for figure in figure_names(trials.lines)}
+    rows = []
+    for snr_db in trials.snrs:
+        row = {"scheme": label, "snr_db": snr_db, "packets": int(counts[snr_db])}
+        row["seconds"] = seconds.get((label, snr_db), 0.0)
+        for figure, by_snr in means.items():
+            row |= mean_fields(figure, by_snr.get(snr_db))
         rows.append(row)
-    return sorted(rows, key=lambda row: (order.index(row["scheme"]), row["snr_db"]))
+    return rows
+
+
+def mean_fields(key: str, mean: Mean | None) -> dict[str, float | None]:
+    """The four keys under which a mean is stored."""
+    plain, pooled = (mean.plain, mean.pooled) if mean else (None, None)
+    return {
+        key: plain.mean if plain else None,
+        f"{key}_ci95": plain.ci95 if plain else None,
+        f"{key}_pooled": pooled.mean if pooled else None,
+        f"{key}_pooled_ci95": pooled.ci95 if pooled else None,
+    }
 
 
 def packets_hash(packets: Iterable[Packet]) -> str:

@@ -50,7 +50,7 @@ def summarise(
         "packets": count,
         "packets_hash": summary.packets_hash(packets_of(count)),
         **measured,
-        "results": summary.result_rows(folder, held["setting"], list(held["schemes"])),
+        "results": summary.result_rows(folder, held),
     }
     folder.write_json(SUMMARY, content)
 

@@ -1,0 +1,128 @@
+"""Each scheme across channels: a table and figures, in which nothing is ranked."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from tokenlink.channels.setting import describe_channel
+from tokenlink.report import wording
+from tokenlink.report.chart import Chart, OptionAxis, along_snr, file_stem, interval_caption, joined, snr_ticks
+from tokenlink.report.columns import PACKETS, SCHEME, SNR, Column, Table, figure_column, scores_of, yes_or_no
+from tokenlink.report.styles import assign_styles, styles_in_order
+from tokenlink.results.comparison import BANDWIDTH, ChannelSweep, channel_sweeps
+from tokenlink.results.leaderboard import Leaderboard
+from tokenlink.results.merged import Results
+
+NOT_RANKED_TOGETHER = "The folders differ in channel or bandwidth, so each channel is ranked apart."
+
+
+class Comparison:
+    """`every` holds the results of each channel, all with one metric, and `boards` their leaderboards."""
+
+    def __init__(self, every: Sequence[Results], boards: Sequence[Leaderboard]) -> None:
+        self._every, self._metric, self._figures = every, every[0].metric, every[0].figures
+        self._labels = list(dict.fromkeys(label for results in every for label in results.schemes))
+        self._unranked = [{line.scheme: line.unranked for line in board.standings} for board in boards]
+        self._snrs = sorted({snr_db for results in every for snr_db in results.snrs})
+        self._title = wording.title(self._metric, self._figures)
+        # Two channels can read alike, as when a measured one's file has changed.
+        names = [wording.channel_label(results) for results in every]
+        self.names = [f"{name} ({place + 1})" if names.count(name) > 1 else name for place, name in enumerate(names)]
+
+    def _places(self, label: str) -> list[int]:
+        """Of the channels that have the scheme."""
+        return [place for place, results in enumerate(self._every) if label in results.schemes]
+
+    def _caveats(self) -> list[str]:
+        """Which labels stand for different things on different channels, and which have no rank on some."""
+        caveats = []
+        for label in self._labels:
+            described = [self._every[place].schemes[label] for place in self._places(label)]
+            identities = [[scheme[part] for part in ("name", "model", "options", "provenance")] for scheme in described]
+            if any(identity != identities[0] for identity in identities):
+                caveats.append(f"{label} has other options or weights on some channels.")
+            for place in self._places(label):
+                if reason := self._unranked[place][label]:
+                    caveats.append(f"{label} is not ranked on {self.names[place]} ({reason}).")
+        return caveats
+
+    def table(self) -> Table:
+        figures = list(dict.fromkeys([self._metric, *scores_of(self._figures), "received_exactly"]))
+        rows = []
+        for label in self._labels:
+            for place in self._places(label):
+                trials = self._every[place].trials(label)
+                means = {figure: trials.at_each_snr(figure) for figure in figures}
+                for snr_db, packets in trials.lines["snr_db"].value_counts().sort_index().items():
+                    row: dict[str, Any] = {figure: by_snr.get(snr_db) for figure, by_snr in means.items()}
+                    row["pooled"] = row[self._metric] and row[self._metric].pooled is not None
+                    keys = {"scheme": label, "channel": self.names[place], "snr_db": snr_db, "packets": int(packets)}
+                    rows.append(row | keys)
+        columns = [
+            SCHEME,
+            Column("channel", "Channel", "channel", str, is_text=True),
+            SNR,
+            PACKETS,
+            *(figure_column(name, self._figures, interval=name != "received_exactly") for name in figures),
+            Column("pooled", "Pooled", "pooled", yes_or_no, is_text=True),
+        ]
+        notes = ["Means with 95% intervals. Nothing is ranked across channels.", *self._caveats()]
+        return Table("channels", "Each scheme on each channel", columns, rows, notes)
+
+    def charts(self) -> list[Chart]:
+        charts: dict[str, Chart] = {}
+        for chart in (self._against_snr(), *map(self._against_option, channel_sweeps(self._every))):
+            if chart.panels:
+                name = file_stem(chart.name, charts)
+                charts[name] = replace(chart, name=name)
+        return list(charts.values())
+
+    def _against_snr(self) -> Chart:
+        styles, panels = styles_in_order(len(self._every)), {}
+        for label in self._labels:
+            series = []
+            for place in self._places(label):
+                trials = self._every[place].trials(label)
+                if curve := trials.curve(self._metric):
+                    series.append(along_snr(self.names[place], styles[place], "solid", curve, trials.snrs))
+            if series:
+                panels[label] = series
+        drawn = [line for series in panels.values() for line in series]
+        return Chart(
+            "channels",
+            f"{self._title} against SNR, on each channel",
+            " ".join(["A panel for each scheme.", *interval_caption(drawn), *self._caveats()]),
+            wording.SNR_AXIS,
+            self._title,
+            panels,
+            ticks=snr_ticks(self._snrs) if panels else {},
+        )
+
+    def _against_option(self, sweep: ChannelSweep) -> Chart:
+        axis, styles = OptionAxis(list(sweep.values.values())), assign_styles(self._labels)
+        panels: dict[float, list[Any]] = {snr_db: [] for snr_db in self._snrs}
+        for label in self._labels:
+            places = [place for place in self._places(label) if place in sweep.values]
+            means = {place: self._every[place].trials(label).at_each_snr(self._metric) for place in places}
+            for snr_db, series in panels.items():
+                if ran := {place: by_snr[snr_db] for place, by_snr in means.items() if snr_db in by_snr}:
+                    points = {axis.place(sweep.values[place]): mean.best for place, mean in ran.items()}
+                    series.append(joined(label, styles[label], "solid", points, pooled=False))
+        option = "channel uses a token" if sweep.option == BANDWIDTH else sweep.option
+        channels = "; ".join(self.names[place] for place in sweep.values)
+        drawn = [line for series in panels.values() for line in series]
+        caption = [
+            f"On {channels}. A panel for each SNR.",
+            *interval_caption(drawn),
+            "The table says which are pooled.",
+        ]
+        return Chart(
+            f"channel_{sweep.option}",
+            f"{self._title} against {option}, on {describe_channel(self._every[min(sweep.values)].setting).title}",
+            " ".join(caption + self._caveats()),
+            option,
+            self._title,
+            {f"Es/N0 = {wording.decibels([snr_db])}": series for snr_db, series in panels.items() if series},
+            ticks=axis.ticks,
+            log_x=axis.is_logarithmic,
+        )

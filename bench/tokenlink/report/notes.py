@@ -1,0 +1,90 @@
+"""What a reader must know to read a leaderboard rightly, a sentence for each thing."""
+
+from collections.abc import Iterable
+
+from tokenlink.channels.laws import fade_law
+from tokenlink.report import wording
+from tokenlink.results.leaderboard import UNFINISHED, Leaderboard
+from tokenlink.results.merged import Results
+from tokenlink.results.provenance import short_training
+
+OWN_FLOOR = (
+    "Own floor: the SIM of a scheme's received text against other packets' sent text, which it gets for nothing."
+)
+
+
+def basis(results: Results, board: Leaderboard) -> list[str]:
+    """What the leaderboard's means are taken over, and how."""
+    if not board.snrs:
+        return ["Nothing is ranked, and each scheme shows the mean of its own trials. SNR is the mean Es/N0."]
+    intervals = "with 95% intervals" if board.packets > 1 else "too few for an interval"
+    over = f"Es/N0 = {wording.decibels(board.snrs)} and {wording.counted(board.packets, 'packet')}"
+    notes = [f"Means over {over}, {intervals}.", *pooling(results, board)]
+    if not board.higher_is_better:
+        notes.append(f"{wording.title(board.metric, results.figures)} ranks, and lower is better.")
+    if any(standing.gap for standing in board.standings):
+        notes.append(f"Differences are from {board.reference}, on the same packets, fading and noise.")
+    return notes
+
+
+def pooling(results: Results, board: Leaderboard) -> list[str]:
+    """Which figures are pooled. Nothing on a channel that allows none to be."""
+    law = fade_law(results.setting)
+    if law is None or not law.poolable or results.packets < 2:
+        return []
+    scored = [standing.scheme for standing in board.standings if len(results.trials(standing.scheme).lines)]
+    plain = [label for label in scored if not results.schemes[label].get("poolable")]
+    notes = ["Figures are pooled: every trial informs every SNR."] if plain != scored else []
+    return notes + ([f"Plain means, for want of `poolable = True`: {_listed(plain)}."] if plain else [])
+
+
+def apart(results: Results, board: Leaderboard) -> list[str]:
+    """Why each scheme without a rank has none, and which have more trials than were ranked."""
+    reasons = {standing.scheme: standing.unranked for standing in board.standings if standing.unranked}
+    notes = [f"Not ranked: {label} ({reason})." for label, reason in reasons.items()]
+    if any(UNFINISHED in reason for reason in reasons.values()):
+        notes.append(
+            "Run an unfinished scheme again to complete it. `tokenlink report` can leave it out with --exclude, "
+            "or rank on fewer trials with --packets and --snr."
+        )
+    ranked = [standing.scheme for standing in board.standings if standing.rank]
+    trials = board.packets * len(board.snrs)
+    if further := [label for label in ranked if len(results.trials(label).lines) > trials]:
+        notes.append(f"Run on more trials than are ranked, which their curves use: {_listed(further)}.")
+    return notes
+
+
+def allowance(results: Results, board: Leaderboard) -> str:
+    length = results.setting["packet_length"]
+    return (
+        f"A ranked scheme has at most {board.side_bit_allowance:,} side bits in any trial: "
+        f"a mask of {length:,} and a header of {board.side_bit_allowance - length}."
+    )
+
+
+def own_corpus(board: Leaderboard) -> list[str]:
+    marked = [standing.scheme for standing in board.standings if standing.own_corpus]
+    return [f"Counted or trained on this corpus's own training split: {_listed(marked)}."] if marked else []
+
+
+def short_trainings(results: Results) -> dict[str, str]:
+    """By scheme, the weights whose score says more about their training than about the method."""
+    return {label: weights for label, scheme in results.schemes.items() if (weights := short_training(scheme))}
+
+
+def trainings(results: Results) -> list[str]:
+    return [f"{label}: {weights}." for label, weights in short_trainings(results).items()]
+
+
+def ideal_code(results: Results) -> list[str]:
+    if not (ideal := results.ideal_code):
+        return []
+    shares = [f"{wording.percentage(row['received_exactly'])} at {row['snr_db']:g} dB" for row in ideal["results"]]
+    return [
+        f"An ideal code for {ideal['model']} would deliver whole {', '.join(shares)}: "
+        "a reference for that model, not a bound."
+    ]
+
+
+def _listed(labels: Iterable[str]) -> str:
+    return "; ".join(labels)  # a label may hold commas

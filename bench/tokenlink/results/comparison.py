@@ -1,0 +1,67 @@
+"""Run folders on several channels: each channel has its own results, and nothing is ranked across them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tokenlink.channels.setting import describe_channel
+from tokenlink.metrics.figures import ranking_figure
+from tokenlink.options import unknown
+from tokenlink.results.comparable import Run, check_same_text
+from tokenlink.results.leaderboard import Leaderboard, leaderboard
+from tokenlink.results.merged import Results, Selection, check_selection, read_runs, shared_figures
+
+BANDWIDTH = "uses_per_token"
+
+
+@dataclass(frozen=True)
+class ChannelSweep:
+    """An `option` that some channels differ in, and in nothing else. `values` has it for each one's place."""
+
+    option: str
+    values: dict[int, Any]
+
+
+def by_channel(folders: Sequence[str | Path], selection: Selection, rank_by: str | None = None) -> list[Results]:
+    """The folders, merged where they have the same channel and bandwidth. All have one text and one `metric`."""
+    groups: list[list[Run]] = []
+    for run in read_runs(folders):
+        if alike := [group for group in groups if group[0].channel == run.channel]:
+            alike[0].append(run)
+            continue
+        for group in groups:
+            check_same_text(group[0], run, packets=1)  # their means are never paired, so the counts may differ
+        groups.append([run])
+    every = [Results(group, selection, rank_by) for group in groups]
+    check_selection(selection, every)
+    every = [results for results in every if results.schemes]
+    if len({results.metric for results in every}) == 1:
+        return every
+    shared = shared_figures([run for results in every for run in results.runs])
+    metric = every[0].metric if every[0].metric in shared else ranking_figure(shared).name
+    return [Results(results.runs, selection, metric) for results in every]
+
+
+def leaderboards(every: Sequence[Results], reference: str | None, target_sim: float) -> list[Leaderboard]:
+    """One for each channel. A channel that lacks the `reference` takes its own."""
+    labels = {label for results in every for label in results.schemes}
+    if reference is not None and reference not in labels:
+        raise unknown("reference scheme", reference, labels)
+    return [leaderboard(results, reference if reference in results.schemes else None, target_sim) for results in every]
+
+
+def channel_sweeps(every: Sequence[Results]) -> list[ChannelSweep]:
+    """Each set of channels that one option, or the bandwidth, tells apart."""
+    summaries = [run.summary for results in every for run in results.runs]
+    own_uses = next(filter(None, (summary.get("symbols_per_token") for summary in summaries)), None)
+    channels = [describe_channel(results.setting) for results in every]
+    options = [channel.options | {BANDWIDTH: channel.uses_per_token or own_uses} for channel in channels]
+    sweeps = []
+    for option in dict.fromkeys(name for own in options for name in own):
+        rests = [(channel.name, own | {option: None}) for channel, own in zip(channels, options, strict=True)]
+        for place, rest in enumerate(rests):
+            values = {n: options[n].get(option) for n, other in enumerate(rests) if other == rest}
+            if min(values) == place and len(set(map(repr, values.values()))) == len(values) > 1:
+                sweeps.append(ChannelSweep(option, values))
+    return sweeps
