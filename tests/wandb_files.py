@@ -32,6 +32,7 @@ def _values(items):
 @dataclass
 class OfflineRun:
     folder: Path
+    id: str = ""
     name: str = ""
     group: str = ""
     finished: bool = False
@@ -62,7 +63,7 @@ def _read(folder):
         for record in map(wandb_internal_pb2.Record.FromString, _payloads(file.read_bytes())):
             match record.WhichOneof("record_type"):
                 case "run":
-                    run.name, run.group = record.run.display_name, record.run.run_group
+                    run.id, run.name, run.group = record.run.run_id, record.run.display_name, record.run.run_group
                     run.config |= _values(record.run.config.update)
                 case "config":
                     run.config |= _values(record.config.update)

@@ -1,33 +1,55 @@
 """A training's curves in W&B."""
 
-import logging
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from lightning import Trainer
+from lightning.pytorch.loggers import Logger
 
 from tokenlink.config.training import TrainConfig
 from tokenlink.tracking import session
+from tokenlink.tracking.feed import Feed, Plan
 
-log = logging.getLogger(__name__)
+_STEP = "trainer/global_step"
+# A training may be continued with other values of these, and stays one run.
+_NO_IDENTITY = {"out", "path", "wandb", "wandb_project", "trainer"}
 
 
 def attach_wandb(trainer: Trainer, stack: ExitStack, folder: Path, config: TrainConfig, kind: str) -> None:
+    """On the first rank. The run is finished when `stack` closes, as failed if that is by an exception."""
     mode = session.resolve_mode(config.wandb)
-    if mode == "disabled":
-        return
-    project = config.wandb_project or "tokenlink"
-    run = {"project": project, "name": folder.name, "group": folder.name, "job_type": f"train-{kind}"}
-    try:
-        trainer.logger = logger = session.open_logger(mode, folder, config=config.model_dump(mode="json"), **run)
-    except Exception as error:  # whatever ails W&B, the training goes on
-        log.warning("W&B did not start (%s); training without it", error)
-        return
+    plan = Plan(
+        name=folder.name,
+        group=folder.name,
+        job_type=f"train-{kind}",
+        axis=_STEP,
+        config=config.model_dump(mode="json"),
+        identity=config.model_dump(mode="json", exclude=_NO_IDENTITY),
+    )
+    feed = stack.enter_context(Feed(mode, config.wandb_project, folder, plan))
+    if feed.active:
+        trainer.logger = _FeedLogger(feed, trainer)
 
-    def finish() -> None:
-        try:
-            logger.experiment.finish()
-        except Exception as error:
-            log.warning("W&B did not finish (%s); the weights are safe", error)
 
-    stack.callback(finish)
+class _FeedLogger(Logger):
+    def __init__(self, feed: Feed, trainer: Trainer) -> None:
+        self._feed, self._trainer = feed, trainer
+
+    @property
+    def name(self) -> str:
+        return "wandb"
+
+    @property
+    def version(self) -> str:
+        return ""
+
+    def log_hyperparams(self, *_: Any, **__: Any) -> None:
+        """The run has the whole config already."""
+
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        # Lightning's `step` is one short of the steps taken, which `validation.jsonl` counts.
+        figures = {**metrics, _STEP: self._trainer.global_step}
+        # A training that is continued takes the steps since its checkpoint again.
+        self._feed.put(figures, if_new="train/loss" in metrics)

@@ -1,107 +1,120 @@
-"""Finished results in W&B: a run for each scheme, grouped."""
+"""Finished results in W&B: a run for each scheme, grouped. Uploading again updates those runs."""
 
+import contextlib
 import logging
+import shlex
+import shutil
+from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import wandb
 
-from tokenlink.results import store
-from tokenlink.results.leaderboard import Leaderboard, Standing, leaderboard
+from tokenlink.results.leaderboard import Leaderboard, leaderboard
 from tokenlink.results.merged import Results
 from tokenlink.tracking import session
+from tokenlink.tracking.client import FINISH_SECONDS, Client, finishing, is_unreachable
+from tokenlink.tracking.notes import Notes
+from tokenlink.tracking.scheme_runs import SchemeRun, scheme_runs
 from tokenlink_data.cache import json_digest
 
 log = logging.getLogger(__name__)
 
-_SAMPLE_PACKETS = 16
-_SAMPLE_COLUMNS = ["snr_db", "packet", "instant_snr_db", "sent", "received", "token_error_rate"]
-_FILES = (store.CONFIG, store.MANIFEST, store.SUMMARY, store.PACKETS, store.TIMING, store.TRACE, "report.html")
+# A poor uplink. It sets how much longer a run with an artifact may take to finish.
+_BYTES_A_SECOND = 250_000
 
 
 def upload(results: Results, mode: str, project: str | None, board: Leaderboard | None = None) -> bool:
-    """Log one folder's results. A failure is a warning and False, since they are on disk already."""
+    """Log what `board` shows, by default the results' own. A failure is a warning and False: they are on disk."""
     if mode == "disabled":
         return True
+    errors: list[Exception] = []
     try:
-        board = board or leaderboard(results)
-        project = project or "tokenlink"
-        samples = pd.DataFrame(results.samples(_SAMPLE_PACKETS))
-        for standing in board.standings:
-            _log_scheme(results, board, standing, samples[samples["scheme"] == standing.scheme], mode, project)
+        schemes = scheme_runs(results, board or leaderboard(results))
+        with Client(mode, project) as client:
+            for scheme in schemes:
+                try:
+                    (_upload if client.online else _write_offline)(client, scheme)
+                except Exception as error:
+                    errors.append(error)
+                    if is_unreachable(error):
+                        break
     except Exception as error:  # whatever ails W&B, the run has succeeded
-        folder = results.runs[0].folder.path
-        reason = str(error).strip().partition("\n")[0] or type(error).__name__
+        errors.append(error)
+    if errors:
         log.warning(
             "W&B failed (%s); the results are safe, and `tokenlink report %s --wandb online` uploads them",
-            reason,
-            folder,
+            session.reason(errors[0]),
+            shlex.join(str(run.folder.path) for run in results.runs),
         )
-        return False
-    return True
+    return not errors
 
 
-def _line(standing: Standing, metric: str) -> dict[str, Any]:
-    """A scheme's flat line of the leaderboard."""
-    score, difference, needed = standing.score, standing.difference, standing.snr_needed
-    return {
-        "rank": standing.rank,
-        "scheme": standing.scheme,
-        "transmitter_knows_channel": standing.transmitter_knows_channel,
-        **{f"mean_{name}": mean for name, mean in standing.means.items()},
-        f"mean_{metric}_ci95": score and score.ci95,
-        "difference": difference and difference.mean,
-        "difference_ci95": difference and difference.ci95,
-        "snr_needed_db": needed.snr_db if needed and needed.side == "at" else None,
-        "seconds_per_packet": standing.seconds_per_packet,
-    }
+def _upload(client: Client, scheme: SchemeRun) -> None:
+    run = _start(client, scheme)
+    with finishing(run):
+        _fill(run, scheme)
+    notes = Notes(scheme.folder)
+    key = ("online", client.destination, scheme.group, scheme.label)
+    earlier = notes.read(*key)
+    if earlier and not earlier.startswith(scheme.id):
+        _supersede(client, scheme, earlier, run.id)
+    notes.write(*key, value=run.id)
 
 
-def _log_scheme(
-    results: Results, board: Leaderboard, standing: Standing, samples: pd.DataFrame, mode: str, project: str
-) -> None:
-    (run,) = results.runs
-    label, summary = standing.scheme, run.summary
-    group = f"{results.setting['corpus']}-{json_digest([results.setting, summary['packets_hash']])[:8]}"
-    rows = [row for row in summary["results"] if row["scheme"] == label]
-    config = {
-        "scheme": label,
-        **results.setting,
-        **results.schemes[label],
-        "packets": summary["packets"],
-        "snr": board.snrs,
-    }
-    # Online, the same results always go to the same run, so a second upload adds no second line to the leaderboard.
-    identity = {"id": json_digest([config, rows])[:16], "resume": "allow"} if mode == "online" else {}
-    logger = session.open_logger(
-        mode, run.folder.path, project=project, name=label, group=group, job_type="evaluate", **identity
+def _supersede(client: Client, scheme: SchemeRun, earlier: str, later: str) -> None:
+    """Take the rank from a scheme's run with fewer results, which would else stand beside the new one."""
+    with contextlib.suppress(wandb.errors.UsageError, wandb.errors.CommError):  # it may have been deleted
+        run = client.start(scheme.folder, earlier, {}, resume="must", run_name=scheme.name, run_group=scheme.group)
+        with finishing(run):
+            run.define_metric("snr_db")  # the client does not keep a continued run's axes
+            run.define_metric("*", step_metric="snr_db")
+            run.summary.update({"rank": None, "unranked": f"superseded by the run {later}"})
+
+
+def _write_offline(client: Client, scheme: SchemeRun) -> None:
+    """An offline run cannot be updated, so a new one takes its place if anything has changed."""
+    notes = Notes(scheme.folder)
+    content = json_digest([client.destination, scheme.id, scheme.group, scheme.summary, scheme.tables["leaderboard"]])
+    earlier = notes.read("offline", scheme.label) or {}
+    held = [path for path in scheme.folder.glob("*wandb/offline-run-*") if path.name == earlier.get("name")]
+    if held and earlier["content"] == content:
+        return
+    run = _start(client, scheme)
+    written = Path(run.settings.sync_dir)
+    with finishing(run):
+        _fill(run, scheme)
+    notes.write("offline", scheme.label, value={"name": written.name, "content": content})
+    for path in held:
+        shutil.rmtree(path, ignore_errors=True)
+
+
+def _start(client: Client, scheme: SchemeRun) -> Any:
+    size = sum(file.stat().st_size for file in scheme.files)
+    return client.start(
+        scheme.folder,
+        scheme.id,
+        scheme.config,
+        run_name=scheme.name,
+        run_group=scheme.group,
+        run_job_type="evaluate",
+        finish_timeout=FINISH_SECONDS + size / _BYTES_A_SECOND,
+        x_save_requirements=False,  # the config has the versions that made the results
     )
-    experiment = logger.experiment
-    try:
-        logger.log_hyperparams(config | {"hardware": summary["hardware"], "versions": summary["versions"]})
-        experiment.define_metric("snr_db")
-        for name in rows[0].keys() - {"scheme", "snr_db"}:
-            experiment.define_metric(name, step_metric="snr_db")
-        for row in rows:
-            logger.log_metrics({name: value for name, value in row.items() if name != "scheme" and value is not None})
-        lines = [_line(other, board.metric) for other in board.standings]
-        logger.log_table("leaderboard", columns=list(lines[0]), data=[list(line.values()) for line in lines])
-        columns = _SAMPLE_COLUMNS + results.sims
-        logger.log_table("samples", columns=columns, data=samples[columns].to_numpy().tolist())
-        at_snr = {f"{name}@{row['snr_db']:g}dB": row[name] for row in rows for name in results.sims}
-        floors = {f"sim_floor_{name}": floor for name, floor in results.sim_floor.items()}
-        experiment.summary.update(_line(standing, board.metric) | at_snr | floors)
-        if standing is board.standings[0]:
-            experiment.log_artifact(_artifact(run.folder, group))
-    finally:
-        experiment.finish()
 
 
-def _artifact(folder: store.RunFolder, name: str) -> Any:
-    artifact = wandb.Artifact(name, type="tokenlink-run")
-    for file in (folder.path / name for name in _FILES):
-        if file.exists():
-            artifact.add_file(str(file))
-    if (folder.path / "figures").is_dir():
-        artifact.add_dir(str(folder.path / "figures"), "figures")
-    return artifact
+def _fill(run: Any, scheme: SchemeRun) -> None:
+    run.define_metric("snr_db")
+    for name in sorted({name for row in scheme.curve for name in row} - {"snr_db"}):
+        run.define_metric(name, step_metric="snr_db")
+    # The server has all or part of the curve if an earlier upload ended or broke off.
+    for row in scheme.curve[run.starting_step :]:
+        run.log(row)
+    run.summary.update(scheme.summary)
+    for name, lines in scheme.tables.items():
+        if lines:
+            run.summary[name] = wandb.Table(columns=list(lines[0]), data=[list(line.values()) for line in lines])
+    if scheme.files:
+        artifact = wandb.Artifact(scheme.group, type="tokenlink-run")
+        for file in scheme.files:
+            artifact.add_file(str(file), file.relative_to(scheme.folder).as_posix())
+        run.log_artifact(artifact)

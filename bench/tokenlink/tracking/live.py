@@ -1,0 +1,114 @@
+"""A sweep's progress and running SIM in W&B, while it runs."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, Self
+
+import pandas as pd
+
+from tokenlink.config.run import RunConfig
+from tokenlink.metrics.sim import Sim
+from tokenlink.results.leaderboard import leaderboard
+from tokenlink.results.merged import Results
+from tokenlink.results.store import RunFolder
+from tokenlink.tracking import session
+from tokenlink.tracking.feed import Feed, Plan
+from tokenlink.tracking.standings import flat_line
+
+log = logging.getLogger(__name__)
+
+_DONE = "progress/done"
+# Offline, progress is of use only if `wandb sync` has time to run before the sweep ends.
+_OFFLINE_DELAY_SECONDS = 60
+# The last points of progress are not worth a longer wait, since the results follow in runs of their own.
+_FINISH_SECONDS = 10
+
+
+class LiveProgress:
+    """For the first rank, which is given every rank's lines. No method raises, and only closing waits for W&B.
+
+    Close it once the folder is finished: a run that a W&B sweep's agent has named then gets the figures to optimise.
+    """
+
+    def __init__(self, config: RunConfig, folder: RunFolder) -> None:
+        self._config, self._folder = config, folder
+        self._labels = [variant.label for variant in config.variants()]
+        self._columns = [f"sim_{label}" for label in config.embedder_models()]
+        self._sims: defaultdict[tuple[str, str], Sim] = defaultdict(Sim)
+        self._total = self._done = 0
+        plan = Plan(
+            name=f"progress of {folder.path.name}",
+            job_type="progress",
+            axis=_DONE,
+            config=config.model_dump(mode="json"),
+            identity=[self._labels, sorted(config.snr), config.packets],
+            finish_seconds=_FINISH_SECONDS,
+            offline_delay_seconds=_OFFLINE_DELAY_SECONDS,
+            stoppable=False,
+        )
+        mode = session.resolve_mode(config.wandb, quiet=True)  # the upload at the end warns
+        self._feed = Feed(mode, config.wandb_project, folder.path, plan)
+
+    def __enter__(self) -> Self:
+        self._feed.__enter__()
+        return self
+
+    def begin(self, total: int, done: int, scores: pd.DataFrame) -> None:
+        """Of `total` trials, `done` are among the `scores` that the folder holds already."""
+        self._total, self._done = total, done
+        if not self._feed.active or done == total:
+            return
+        with self._harmless():
+            asked = scores["scheme"].isin(self._labels) & scores["snr_db"].isin(self._config.snr)
+            held = scores[asked & (scores["packet"] < self._config.packets)]
+            figures: dict[str, float] = {}
+            for label, lines in held.groupby("scheme"):
+                for column in self._columns:
+                    figures |= self._record(str(label), column, lines[column].tolist())
+            self._put(figures)
+
+    def add(self, lines: Sequence[Mapping[str, Any]]) -> None:
+        """A batch's lines of `packets.jsonl`."""
+        if not self._feed.active or not lines:
+            return
+        with self._harmless():
+            self._done += len(lines)
+            figures: dict[str, float] = {}
+            for label in {line["scheme"] for line in lines}:
+                for column in self._columns:
+                    figures |= self._record(label, column, [line[column] for line in lines if line["scheme"] == label])
+            self._put(figures)
+
+    def __exit__(self, failure: type[BaseException] | None, *details: Any) -> None:
+        try:
+            if failure is None and self._feed.active and self._feed.named:
+                with self._harmless():
+                    self._feed.put(self._objective())
+        finally:
+            self._feed.__exit__(failure, *details)
+
+    def _record(self, label: str, column: str, scores: list[float]) -> dict[str, float]:
+        sim = self._sims[label, column]
+        sim.record(scores)
+        return {f"running_{column}/{label}": float(sim.compute())}
+
+    def _put(self, figures: Mapping[str, float]) -> None:
+        self._feed.put({_DONE: self._done, "progress/fraction": self._done / self._total, **figures})
+
+    def _objective(self) -> dict[str, Any]:
+        """The leaderboard's line of the command's first scheme, and each scheme's score under its label."""
+        board = leaderboard(Results([self._folder.path]))
+        lines = {standing.scheme: flat_line(standing, board) for standing in board.standings}
+        score = f"mean_{board.metric}"
+        figures = lines[self._labels[0]] | {f"{score}/{label}": line[score] for label, line in lines.items()}
+        return {name: value for name, value in figures.items() if value is not None}
+
+    @contextmanager
+    def _harmless(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # the sweep matters more than its progress
+            self._feed.active = False
+            log.warning("no more progress goes to W&B (%s)", session.reason(error))
