@@ -132,3 +132,20 @@ def test_a_config_holds_labelled_variants_and_sweeps(cli, small, tmp_path, read_
     ratios = {line["scheme"]: line["mask_ratio"] for line in read_lines("out")}
     assert ratios == {"once": 0, "random,ratio=0.25": 0.25, "random,ratio=0.5": 0.5}
     assert (tmp_path / "out/figures/sweep_ratio.png").exists()
+
+
+def test_a_run_stops_once_its_leaderboard_is_settled_and_goes_on_for_a_narrower_one(run_schemes, received, tmp_path):
+    def run(half_width):
+        assert run_schemes("ml", "unigram", more=["--packets", 20, "--half-width", half_width]).status == 0
+        assert not json.loads((tmp_path / "out/summary.json").read_text())["unfinished"]
+        return len(received("ml")), len(received("unigram"))
+
+    assert run(0.9) == run(0.9) == (8, 8)
+    assert run(1e-6) == (20, 20)
+
+
+def test_all_schemes_skips_those_that_cannot_run(run_schemes, monkeypatch, tmp_path, received, empty_cache):
+    monkeypatch.setattr("tokenlink.config.entries.registered_schemes", lambda: {"e2e", "ml"})
+    finished = run_schemes("all")
+    assert finished.status == 0 and "skipping e2e: e2e has not been trained" in finished.err
+    assert len(received("ml")) == 4 and "e2e" not in (tmp_path / "out/config.yaml").read_text()

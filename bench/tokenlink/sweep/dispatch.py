@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from lightning import Trainer
 
 from tokenlink.config.run import RunConfig
 from tokenlink.link import Link
+from tokenlink.results.settling import is_settled, looks
 from tokenlink.sweep.batches import TrialData, Work, pending_trials
 from tokenlink.sweep.carrier import carrying
 from tokenlink.sweep.lineup import Lineup
@@ -38,24 +40,37 @@ class Dispatch:
     packets: Sequence[Packet]
 
     def run(self) -> int:
-        """Returns the number of packets that each scheme was to send."""
+        """Returns the number of packets that each scheme was to send: all, or those that settled the leaderboard."""
         ranks = Ranks(self.trainer)
-        pending = ranks.from_first(self._pending() if ranks.is_first else {})
+        scores = self.recorder.folder.scores() if ranks.is_first else None
+        pending = ranks.from_first({} if scores is None else self._pending(scores))
         total = sum(table.size for table in pending.values())
         done = total - sum(int(table.sum()) for table in pending.values())
         if done and ranks.is_first:
             log.info("%d of %d results are in %s already", done, total, self.recorder.folder.path)
+        if self.recorder.live and scores is not None:
+            self.recorder.live.begin(total, done, scores)
+        sent = 0
         with ProgressBar(total, done, shown=ranks.is_first) as bar:
             self.recorder.bar = bar
-            self._send_range(pending, 0, len(self.packets))
-        return len(self.packets)
+            for count in looks(len(self.packets), self.config.half_width):
+                self._send_range(pending, sent, count)
+                sent = count
+                if ranks.from_first(ranks.is_first and self._is_settled(count)):
+                    break
+        return sent
 
     def _running(self) -> list[str]:
         return [label for label in self.lineup.variants if label not in self.recorder.failures]
 
-    def _pending(self) -> Pending:
-        scores = self.recorder.folder.scores()
+    def _pending(self, scores: pd.DataFrame) -> Pending:
         return {label: pending_trials(scores, label, len(self.packets), self.config.snr) for label in self._running()}
+
+    def _is_settled(self, count: int) -> bool:
+        config = self.config
+        if config.half_width is None or not self._running():
+            return False
+        return is_settled(self.recorder.folder, self._running(), count, config.snr, config.half_width, config.rank_by)
 
     def _send_range(self, pending: Pending, start: int, stop: int) -> None:
         for first in range(start, stop, _ROUND_PACKETS):

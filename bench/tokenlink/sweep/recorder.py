@@ -16,6 +16,7 @@ from tokenlink.sweep.carrier import Carrier
 from tokenlink.sweep.failures import Failure, Failures
 from tokenlink.sweep.progress import ProgressBar
 from tokenlink.sweep.ranks import Ranks
+from tokenlink.tracking.live import LiveProgress
 
 Line = dict[str, Any]
 
@@ -40,6 +41,7 @@ class Recorder(Callback):
     scorer: Scorer
     bar: ProgressBar
     failures: Failures
+    live: LiveProgress | None = None
 
     def on_predict_start(self, *_: Any) -> None:
         # Lightning notes a SIGTERM for its training loop to act on, so that prediction would ignore it.
@@ -69,6 +71,8 @@ class Recorder(Callback):
         self.folder.append(PACKETS, lines)
         self.folder.append(TIMING, (line for share in shares for line in share.timing))
         self.bar.advance(len(lines), label)
+        if self.live:
+            self.live.add(lines)
 
 
 def _timing(label: str, lines: list[Line], seconds: float) -> list[Line]:

@@ -27,6 +27,7 @@ from tokenlink.sweep.setting import run_folder, run_setting
 from tokenlink.sweep.setup import open_link, open_vocabulary, warn_of_lost_text
 from tokenlink.sweep.summarise import Asked, summarise
 from tokenlink.sweep.trace import first_snr_db, stopping_trace
+from tokenlink.tracking.live import LiveProgress
 from tokenlink_data.datamodules import open_corpus
 
 log = logging.getLogger(__name__)
@@ -74,13 +75,15 @@ class Sweep:
         schemes = self._describe()
         scorer = self._measuring.open(plan, self._link)
         self._admit(held, schemes, scorer)
-        with interruptible():
-            self._ranks.join()
-            self._ranks.from_first(plan)
-            count = self._dispatch(schemes, scorer)
-        if self.folder.has_results():
-            self._summarise(count)
-            then(self.folder)
+        with LiveProgress(self.config, self.folder) as live:
+            self._recorder.live = live
+            with interruptible():
+                self._ranks.join()
+                self._ranks.from_first(plan)
+                count = self._dispatch(schemes, scorer)
+            if self.folder.has_results():
+                self._summarise(count)
+                then(self.folder)
 
     def _follow(self) -> None:
         schemes = self._describe()
