@@ -182,9 +182,9 @@ class WikiTextDataModule(CorpusDataModule):
 
 
 class TextDataModule(CorpusDataModule):
-    """The user's own text, all of which is the test split."""
+    """The user's own text, all of which is the test split unless it was saved with splits."""
 
-    remedy = "all of it is test text, so train on --corpus europarl, wikitext or sample"
+    remedy = "your own text is all test text, unless `save_to_disk` gave it splits; choose another --split or --corpus"
 
     @property
     def description(self) -> str:

@@ -39,7 +39,7 @@ class Source(Origin):
             raise InputError(f"there is no corpus {self.corpus!r}; {remedy}")
         if self.corpus == "sample" and self.path is not None:
             raise InputError("the bundled sample takes no --path; add --corpus text, europarl or wikitext to read it")
-        if self.column is not None and self.corpus != "text":
+        if self.column is not None and self.corpus != "text" and self.path is None:
             raise InputError(f"--corpus {self.corpus} has no columns to choose; drop --column, or use --corpus text")
         if self.language != "en" and self.corpus in ("sample", "wikitext"):
             raise InputError(f"--corpus {self.corpus} is in English only; drop --language, or use --corpus europarl")

@@ -18,8 +18,8 @@ from tokenlink_data.derived import Facts, derived_file
 # Changing this changes which packets a seed draws from a large split.
 BLOCK_CHARACTERS = 16_384
 
-# Names the rules by which text is read and cleaned. Change it with them, so that text that was cleaned by other rules
-# is never served. Any new value will do; this one is what the caches of format 1 hold.
+# Names the rules by which all text is decoded and cleaned, Europarl and WikiText included. A new value discards every
+# cached text, even one that can no longer be fetched. The readers of users' files have their own, `READER_RULES`.
 _RULES = "1e03cd59fb8b987dddf86cd8a3ab75880a2a234e3670da56b7d2965e2511e502"
 
 _SCHEMA = pa.schema([("text", pa.string())])

@@ -142,6 +142,11 @@ def test_a_config_is_read_as_windows_saves_it(read, encoding):
     assert read("out: résultats été\r\n".encode(encoding)).out == "résultats été"
 
 
+def test_a_config_that_was_copied_from_a_page_is_read(read):
+    config = read("```yaml\npackets:\xa09\nsnr:\n\xa0\xa0-\xa03\n```\n")
+    assert (config.packets, config.snr) == (9, [3])
+
+
 def test_home_is_expanded_in_every_path(read, monkeypatch):
     monkeypatch.setenv("HOME", "/home/me")
     config = read("model: ~/bert\nembedders: [a=~/a, ~/b]\nout: ~/o\ncolumn: a~/b\ntrainer.default_root_dir: ~/t")

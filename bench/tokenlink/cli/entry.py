@@ -7,13 +7,21 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from tokenlink.cli import report, run, schemes, send, speed, train
+from tokenlink.cli import channels, report, run, schemes, send, speed, train
 from tokenlink.cli.flags import Parser, split_trainer
 from tokenlink.options import unknown
 from tokenlink_data.errors import InputError, legible
 
 # Each module has a SUMMARY, `add_arguments` and `execute`, which finds cheap mistakes before it imports torch.
-_COMMANDS = {"run": run, "send": send, "train": train, "report": report, "speed": speed, "schemes": schemes}
+_COMMANDS = {
+    "run": run,
+    "send": send,
+    "train": train,
+    "report": report,
+    "speed": speed,
+    "schemes": schemes,
+    "channels": channels,
+}
 
 
 class _OneLine(logging.Formatter):

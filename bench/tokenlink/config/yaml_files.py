@@ -20,7 +20,7 @@ _NUMBER_OR_TRUTH = re.compile(rf"(?:{NUMBER.pattern}|{'|'.join(TRUTH)})\Z", re.I
 # How PyYAML writes a very small or very large float.
 _WRITTEN_FLOAT = re.compile(r"-?\d\.\d+e[-+]\d\d+")
 _CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
-_INDENT = re.compile("^[ \xa0]+", re.MULTILINE)
+_LINE_START = re.compile(r"^[ \xa0-]*(?:[\w.-]+:\xa0)?", re.MULTILINE)
 
 
 class _RepeatedKeyError(Exception):
@@ -118,7 +118,7 @@ def _config_text(file: Path) -> str:
     refuse_lfs_bytes(raw, str(file))
     text = decode_bytes(raw, f"the config {file}", has_flag=False).rstrip("\x1a")
     # What comes along when a config is copied from a page or a chat.
-    return _INDENT.sub(lambda indent: " " * len(indent[0]), _CODE_FENCE.sub("", text))
+    return _LINE_START.sub(lambda start: start[0].replace("\xa0", " "), _CODE_FENCE.sub("", text))
 
 
 def _cause(error: Exception) -> str:

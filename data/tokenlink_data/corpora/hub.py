@@ -1,14 +1,22 @@
 """Tables from the Hugging Face Hub, or a prompt refusal when it cannot be reached."""
 
+import logging
+import queue
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
 from tokenlink_data.errors import InputError
 
+logger = logging.getLogger(__name__)
+
+# To connect, and for a first answer.
 PATIENCE_SECONDS = 5.0
+# For a second try, once the Hub has accepted a connection.
+SLOW_SECONDS = 30.0
 
 
 @contextmanager
@@ -31,25 +39,41 @@ def open_table(dataset: str, config: str, split: str, streaming: bool) -> Iterat
 
 
 def _is_served(dataset: str) -> bool:
-    """Ask once, with a deadline of our own: the libraries retry for minutes, and name look-ups ignore timeouts."""
+    """Ask with a deadline of our own, since the libraries retry for minutes. A Hub that is busy or slow does serve."""
+    from huggingface_hub.utils import HfHubHTTPError, httpx
+
+    error = _ask(dataset, PATIENCE_SECONDS)
+    if isinstance(error, httpx.ReadTimeout | httpx.ReadError | httpx.RemoteProtocolError):
+        logger.info("the Hub is slow; waiting up to %.0f seconds more for %s", SLOW_SECONDS, dataset)
+        error = _ask(dataset, SLOW_SECONDS)
+    if isinstance(error, HfHubHTTPError):
+        # The library waits these out.
+        return error.response.status_code == HTTPStatus.TOO_MANY_REQUESTS or error.response.is_server_error
+    return error is None
+
+
+def _ask(dataset: str, seconds: float) -> Exception | None:
+    """What goes wrong if each answer may take `seconds`. In a thread, because name look-ups ignore timeouts."""
     import huggingface_hub
 
-    served = threading.Event()
+    outcome: queue.SimpleQueue[Exception | None] = queue.SimpleQueue()
 
     def ask() -> None:
         try:
-            huggingface_hub.HfApi().dataset_info(dataset, timeout=PATIENCE_SECONDS)
+            huggingface_hub.HfApi().dataset_info(dataset, timeout=seconds)
             # A mirror may list a dataset without serving its files.
             card = huggingface_hub.hf_hub_url(dataset, "README.md", repo_type="dataset")
-            huggingface_hub.get_hf_file_metadata(card, timeout=PATIENCE_SECONDS)
-        except Exception:
-            return
-        served.set()
+            huggingface_hub.get_hf_file_metadata(card, timeout=seconds)
+        except Exception as error:
+            outcome.put(error)
+        else:
+            outcome.put(None)
 
-    thread = threading.Thread(target=ask, daemon=True)
-    thread.start()
-    thread.join(PATIENCE_SECONDS)
-    return served.is_set()
+    threading.Thread(target=ask, daemon=True).start()
+    try:
+        return outcome.get(timeout=2 * seconds + 1)
+    except queue.Empty as error:
+        return error
 
 
 @contextmanager

@@ -1,8 +1,9 @@
 """Which reader a source needs."""
 
 from tokenlink_data.corpora.bundled import sample_splits
-from tokenlink_data.corpora.europarl import europarl_splits
+from tokenlink_data.corpora.europarl import europarl_splits, europarl_tables
 from tokenlink_data.corpora.origin import Origin
+from tokenlink_data.corpora.parallel_tables import side
 from tokenlink_data.corpora.splits import Split
 from tokenlink_data.corpora.text import read_documents, text_splits
 from tokenlink_data.corpora.wikitext import wikitext_splits
@@ -19,5 +20,7 @@ def find_splits(source: Origin) -> dict[str, Split]:
 def check_content(source: Origin) -> None:
     """Raise InputError if the path lacks the corpus's files, or names a file with no text at its start."""
     find_splits(source)
-    if source.corpus == "text" or (source.path and source.location.is_file() and not is_archive(source.location)):
+    if source.corpus == "europarl" and source.path and (tables := europarl_tables(source)):
+        next(side(tables[0], source, thorough=False), None)
+    elif source.corpus == "text" or (source.path and source.location.is_file() and not is_archive(source.location)):
         next(read_documents(source, thorough=False))

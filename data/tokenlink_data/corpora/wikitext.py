@@ -8,12 +8,15 @@ from pathlib import PurePosixPath
 
 from tokenlink_data.corpora import hub
 from tokenlink_data.corpora.origin import Origin
+from tokenlink_data.corpora.saved import saved_splits
 from tokenlink_data.corpora.splits import SPLITS, Split
+from tokenlink_data.corpora.text import records_identity, refuse_column
 from tokenlink_data.errors import InputError, legible
 from tokenlink_data.files.cleaning import tidy
+from tokenlink_data.files.columnar import parquet_texts
 from tokenlink_data.files.decoding import read_lines
+from tokenlink_data.files.formats import detect_format, read_records
 from tokenlink_data.files.listing import File, list_files
-from tokenlink_data.files.records import parquet_texts
 
 logger = logging.getLogger(__name__)
 
@@ -41,13 +44,18 @@ def wikitext_splits(source: Origin) -> dict[str, Split]:
     if source.path is None:
         return {split: Split(lambda: [HUB_ID, HUB_CONFIG], partial(_hub_documents, split)) for split in SPLITS}
     files = list_files(source.location, lambda name: bool(_FILE.fullmatch(name.name)), "wikitext")
+    if not files and (saved := saved_splits(source.location)):
+        return {split: _table_split(shards, source) for split, shards in saved.items()}
     if not files:
         raise InputError(
             f"{legible(str(source.path))} holds no WikiText files (wiki.test.raw or wiki.test.tokens); "
             "check --path, or use --corpus text"
         )
     if files == [File(source.location)]:
-        return {"test": _local_split(files, source.encoding, editions=1)}
+        is_release = _FILE.fullmatch(files[0].name.name) and files[0].name.suffix != ".txt"
+        if not is_release and detect_format(files[0], source.column, source.encoding).has_columns:
+            return {"test": _table_split(files, source)}
+        return {"test": _local_split(files, source, editions=1)}
     # Editions repeat each other's articles, so only one can be read: raw if there is one.
     editions: dict[tuple[str, PurePosixPath], dict[str, list[File]]] = {}
     for file in files:
@@ -55,7 +63,7 @@ def wikitext_splits(source: Origin) -> dict[str, Split]:
             edition = editions.setdefault((file.name.suffix, file.name.parent), {})
             edition.setdefault(_SPLIT_OF[named[1]], []).append(file)
     chosen = min(editions, key=lambda edition: (edition[0] != ".raw", "raw" not in edition[1].name))
-    return {split: _local_split(members, source.encoding, len(editions)) for split, members in editions[chosen].items()}
+    return {split: _local_split(members, source, len(editions)) for split, members in editions[chosen].items()}
 
 
 def clean_articles(lines: Iterable[str]) -> Iterator[str]:
@@ -70,13 +78,25 @@ def clean_articles(lines: Iterable[str]) -> Iterator[str]:
             yield text.strip()
 
 
-def _local_split(files: list[File], encoding: str | None, editions: int) -> Split:
+def _table_split(files: list[File], source: Origin) -> Split:
+    def documents() -> Iterator[str]:
+        for file in files:
+            yield from clean_articles(read_records(file, source.column, source.encoding))
+
+    return Split(partial(records_identity, files), documents)
+
+
+def _local_split(files: list[File], source: Origin, editions: int) -> Split:
+    is_table = files[0].name.suffix == ".parquet"
+    if not is_table:
+        refuse_column(source, files[0])
+
     def documents() -> Iterator[str]:
         if editions > 1:
             logger.warning("reading %s, from one of %d editions; name another with --path", files[0], editions)
         for file in files:
-            is_table = file.name.suffix == ".parquet"
-            yield from clean_articles(parquet_texts(file, "text") if is_table else read_lines(file, encoding))
+            lines = parquet_texts(file, source.column or "text") if is_table else read_lines(file, source.encoding)
+            yield from clean_articles(lines)
 
     return Split(lambda: [file.identity() for file in files], documents)
 

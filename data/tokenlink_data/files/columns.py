@@ -7,6 +7,14 @@ from tokenlink_data.errors import InputError, legible
 from tokenlink_data.files.cleaning import tidy
 
 SAMPLE_ROWS = 200
+# A column with this many words a row holds prose, and not names or labels.
+PROSE_WORDS = 3
+
+
+class NoSuchColumnError(InputError):
+    """The column that was asked for is none of `names`."""
+
+    names: Sequence[str] = ()
 
 
 def column_key(name: str) -> str:
@@ -17,7 +25,7 @@ def column_key(name: str) -> str:
 def choose_column(names: Sequence[str], sample: Sequence[Mapping[int, str]], wanted: str | None, file: str) -> int:
     """The position of the column `wanted`; without it, of the one called "text", or else the only one of prose.
 
-    `sample` holds the strings of the first rows, by position.
+    A nested column may be wanted by the end of its name. `sample` holds the strings of the first rows, by position.
     """
     target = wanted or "text"
     named = [at for at, name in enumerate(names) if column_key(name) == column_key(target)]
@@ -27,9 +35,17 @@ def choose_column(names: Sequence[str], sample: Sequence[Mapping[int, str]], wan
     if named:
         return named[0]
     if wanted:
+        ending = [name for name in names if column_key(name).endswith(f".{column_key(wanted)}")]
+        ending = [name for name in ending if name.count(".") == min(other.count(".") for other in ending)]
+        if len(ending) > 1:
+            raise InputError(f"{file} has {_listed(ending)}; give --column one of them in full")
+        if ending:
+            return names.index(ending[0])
         near = difflib.get_close_matches(wanted, names, n=1)
         remedy = f"did you mean --column {near[0]!r}?" if near else f"give --column one of {_listed(names)}"
-        raise InputError(f"{file} has no column {wanted!r}; {remedy}")
+        error = NoSuchColumnError(f"{file} has no column {wanted!r}; {remedy}")
+        error.names = names
+        raise error
 
     values: dict[int, list[float]] = {}
     for row in sample:
@@ -37,7 +53,7 @@ def choose_column(names: Sequence[str], sample: Sequence[Mapping[int, str]], wan
             if value.strip():
                 values.setdefault(at, []).append(count_words(value))
     words = {at: sum(counts) / len(counts) for at, counts in sorted(values.items())}
-    fitting = [at for at in words if words[at] >= 3] or [at for at in words if words[at] > 0.5]
+    fitting = [at for at in words if words[at] >= PROSE_WORDS] or [at for at in words if words[at] > 0.5]
     if not fitting:
         raise InputError(f"{file} has no column of text among {_listed(names)}; check the file, or give --column")
     if len(fitting) > 1:

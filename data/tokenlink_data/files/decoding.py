@@ -28,6 +28,9 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _DOCUMENT_MAGIC = (b"%PDF-", b"{\\rtf", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89PNG", b"\xff\xd8\xff")
+_ZSTANDARD_MAGIC = b"\x28\xb5\x2f\xfd"
+_PRESUMED = "cp1252"
+_DECLARATION = re.compile(rb"""<(?:meta[^>]*charset|\?xml[^>]*encoding)\s*=\s*["']?([\w-]+)""", re.IGNORECASE)
 _CONTROL = re.compile("[\x00-\x06\x0e-\x19]")
 _BEYOND_ASCII = re.compile(rb"[A-Za-z]{0,30}+[\x80-\xff][A-Za-z\x80-\xff]*")
 
@@ -105,11 +108,35 @@ def _decoded(
         codec = _wide_codec(head) or f"{codec}-le"
     _refuse_binary(head, codec or "latin-1", name)
     if thorough:
-        codec = _checked_codec(stream, codec, name, has_flag)
-    elif codec is None:
-        codec = "utf-8" if _first_bad_line(io.BytesIO(head), "utf-8", whole=False) is None else "cp1252"
+        checked = _checked_codec(stream, codec, name, has_flag)
+        if codec is None and checked == _PRESUMED:
+            example = _words_beyond_ascii(stream)[0].decode(checked)[:40]
+            remedy = "give --encoding" if has_flag else "save it as UTF-8"
+            logger.warning("reading %s as cp1252, which gives words like %r; if wrong, %s", name, example, remedy)
+    else:
+        is_utf8 = _first_bad_line(io.BytesIO(head), "utf-8", whole=False) is None
+        checked = codec or ("utf-8" if is_utf8 else _declared_codec(head) or _PRESUMED)
     stream.seek(0)
-    yield io.TextIOWrapper(stream, encoding=codec, errors="strict" if thorough else "replace")
+    text = io.TextIOWrapper(stream, encoding=checked, errors="strict" if thorough else "replace")
+    try:
+        yield text
+    except InputError:
+        # In the wrong encoding, a sound file looks faulty in other ways.
+        if not thorough:
+            _checked_codec(stream, codec, name, has_flag)
+        raise
+
+
+def _declared_codec(head: bytes) -> str | None:
+    """What a page of HTML or XML says of itself. Browsers take Latin-1 to mean Windows-1252."""
+    declared = _DECLARATION.search(head[:2048]) if head.lstrip().startswith(b"<") else None
+    try:
+        codec = codec_named(declared[1].decode()) if declared else None
+    except InputError:
+        return None
+    if codec is None or codec.startswith("utf"):
+        return None
+    return {"iso8859-1": "windows-1252", "ascii": None, "cp1252": "windows-1252", "gb2312": "gb18030"}.get(codec, codec)
 
 
 def _marked_codec(head: bytes) -> str | None:
@@ -133,6 +160,8 @@ def _wide_codec(head: bytes) -> str | None:
 
 
 def _refuse_binary(head: bytes, codec: str, name: str) -> None:
+    if head.startswith(_ZSTANDARD_MAGIC):
+        raise InputError(f"{name} is compressed with Zstandard; unpack it with `zstd -d`")
     text = head.decode(codec, "replace")
     if head.startswith(_DOCUMENT_MAGIC) or len(_CONTROL.findall(text)) > max(len(text) / 100, 1):
         raise InputError(f"{name} is binary, not text; save it as plain text, CSV, JSON Lines or Parquet")
@@ -147,21 +176,20 @@ def _checked_codec(stream: IO[bytes], stated: str | None, name: str, has_flag: b
         remedy = f"{'give the right --encoding, or ' if has_flag else ''}save the file again as UTF-8"
         raise InputError(f"line {line} of {name} is not valid {stated.removesuffix('-sig')}; {remedy}")
     words = _words_beyond_ascii(stream)
+    stream.seek(0)
+    declared = _declared_codec(stream.read(_CHUNK_BYTES))
+    if declared and _first_bad_line(stream, declared) is None:
+        return declared
     if sum(_is_utf8(word) for word in words) > len(words) / 5:
         raise InputError(f"{name} is UTF-8 only in part, and line {line} is not; mend it or save it again as UTF-8")
-    if reads_as_western(words) and _first_bad_line(stream, "cp1252") is None:
-        example = words[0].decode("cp1252")[:40]
-        remedy = "give --encoding" if has_flag else "save it as UTF-8"
-        logger.warning("reading %s as cp1252, which gives words like %r; if wrong, %s", name, example, remedy)
-        return "cp1252"
+    if reads_as_western(words) and _first_bad_line(stream, _PRESUMED) is None:
+        return _PRESUMED
+    cause = f"line {line} of {name} is not UTF-8, and its encoding is not certain"
     if not has_flag:
-        raise InputError(f"line {line} of {name} is not UTF-8, and its encoding is not certain; save it as UTF-8")
-    stream.seek(0)
-    guess = likely_code_page(stream.read(_CHUNK_BYTES) + b" " + b" ".join(words))
-    raise InputError(
-        f"line {line} of {name} is not UTF-8, and its code page is not certain; "
-        f"give it with --encoding (perhaps {guess}), or save the file as UTF-8"
-    )
+        raise InputError(f"{cause}; save it as UTF-8")
+    guess = likely_code_page(_lines_beyond_ascii(stream))
+    hint = f" (perhaps {guess})" if guess and _first_bad_line(stream, guess) is None else ""
+    raise InputError(f"{cause}; give it with --encoding{hint}, or save the file as UTF-8")
 
 
 def _first_bad_line(stream: IO[bytes], codec: str, whole: bool = True) -> int | None:
@@ -187,6 +215,16 @@ def _words_beyond_ascii(stream: IO[bytes]) -> list[bytes]:
         if not chunk.isascii():
             words += _BEYOND_ASCII.findall(chunk)
     return words
+
+
+def _lines_beyond_ascii(stream: IO[bytes]) -> bytes:
+    """Whole lines, since the second byte of an East Asian character can be any letter or sign."""
+    stream.seek(0)
+    sample = b""
+    while len(sample) < _CHUNK_BYTES and (line := stream.readline(LONGEST_PIECE)):
+        if not line.isascii():
+            sample += line
+    return sample
 
 
 def _is_utf8(word: bytes) -> bool:

@@ -2,20 +2,26 @@
 
 import csv
 import io
+import logging
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, takewhile
 
 from tokenlink_data.errors import InputError
 from tokenlink_data.files.columns import SAMPLE_ROWS, choose_column, column_key, count_words
 from tokenlink_data.files.decoding import LONGEST_RECORD, open_text, record_lines
 from tokenlink_data.files.listing import File
+from tokenlink_data.files.quoting import is_unquoted, swallows_rows
+
+logger = logging.getLogger(__name__)
 
 _DELIMITERS = "\t,;|"
 _SAMPLE_CHARACTERS = 1 << 18
 _MOST_TITLE_ROWS = 20
+# The share of its rows that have all their cells, in a table that is not named as one.
+_EVEN_SHARE = 0.95
 _SENTENCE_ENDS = (".", "!", "?", "。")
 _CODE_FENCE = re.compile(r"```\w*")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
@@ -31,6 +37,7 @@ class _Layout:
     names: list[str]
     skip: int
     sample: list[Row]
+    has_quoting: bool = True
 
 
 def csv_texts(file: File, column: str | None, encoding: str | None, thorough: bool = True) -> Iterator[str]:
@@ -42,8 +49,11 @@ def csv_texts(file: File, column: str | None, encoding: str | None, thorough: bo
         text.seek(0)
         if (layout := _find_layout(head, column)) is None:
             return
+        if thorough:
+            layout = replace(layout, has_quoting=not is_unquoted(record_lines(text, str(file)), layout.delimiter))
+            text.seek(0)
         at = choose_column(layout.names, [dict(enumerate(row)) for row in layout.sample], column, str(file))
-        rows = _checked_rows(record_lines(text, str(file)), layout, str(file))
+        rows = _checked_rows(record_lines(text, str(file)), layout, str(file), thorough)
         for number, row in islice(rows, layout.skip, None):
             if any(cell.strip() for cell in row[len(layout.names) :]):
                 raise InputError(
@@ -55,7 +65,41 @@ def csv_texts(file: File, column: str | None, encoding: str | None, thorough: bo
                 yield row[at]
 
 
-def _checked_rows(lines: Iterable[str], layout: _Layout, name: str) -> Iterator[tuple[int, Row]]:
+def starts_as_table(head: str, column: str | None) -> bool:
+    """Whether a file that is not named as a table is one beyond doubt. `head` is its first whole lines."""
+    csv.field_size_limit(max(csv.field_size_limit(), LONGEST_RECORD))
+    layout = _find_layout(head, column)
+    if layout is None or not layout.sample or head.lstrip().startswith("|"):
+        return False
+    lines = [line for line in head.splitlines() if line.strip()][:SAMPLE_ROWS]
+    is_named = layout.skip > 0 and any(_is_known_name(name, column) for name in layout.names)
+    if len(layout.names) == 1:
+        return is_named and (column is not None or lines[0] == "text")
+    is_even = _regularity(layout)[0] >= _EVEN_SHARE
+    if is_named and (column is not None or is_even or (layout.skip == 1 and all(map(_is_word, layout.names)))):
+        return True
+    is_bare_header = layout.skip == 1 and " " not in lines[0].strip() and all(map(str.isidentifier, layout.names))
+    if is_bare_header and all(len(row) >= len(layout.names) for row in layout.sample):
+        return True
+    # A paragraph may be indented with a tab, and so fill one column only.
+    filled = {at for row in layout.sample for at, cell in enumerate(row) if cell.strip()}
+    if not is_even or len(filled) < 2 or len(layout.sample) + layout.skip < 2:
+        return False
+    if layout.delimiter == "\t":
+        return layout.skip <= len(layout.sample)
+    if layout.skip:
+        return all(map(_is_word, layout.names)) and not any(
+            f"{layout.delimiter} " in line for line in lines[: layout.skip]
+        )
+    # Prose has a space after its commas, or a digit.
+    return all(re.search(rf"{re.escape(layout.delimiter)}[^\s\d]", line) for line in lines) and len(lines) > 2
+
+
+def _is_word(cell: str) -> bool:
+    return len(cell.split()) <= 2 and not cell.endswith(_SENTENCE_ENDS)
+
+
+def _checked_rows(lines: Iterable[str], layout: _Layout, name: str, warns: bool) -> Iterator[tuple[int, Row]]:
     """Rows that are not blank, each with the number of its first line."""
     taken: list[str] = []
 
@@ -69,9 +113,13 @@ def _checked_rows(lines: Iterable[str], layout: _Layout, name: str) -> Iterator[
 
     number = 1
     try:
-        for row in _reader(noting(), layout.delimiter):
+        for row in _reader(noting(), layout.delimiter, layout.has_quoting):
             if len(taken) > 1 and not _quotes_pair_up(taken, layout.delimiter):
                 raise csv.Error
+            if warns and swallows_rows(row, taken, layout.delimiter, len(layout.names)):
+                advice = "if they are rows of their own, close or double the quote"
+                logger.warning("a quote on line %d of %s joins %d lines; %s", number, name, len(taken), advice)
+                warns = False
             if _is_filled(row):
                 yield number, _one_cell(row, taken, layout.delimiter) if len(layout.names) == 1 else row
             number += len(taken)
@@ -97,8 +145,9 @@ def _one_cell(row: Row, lines: list[str], delimiter: str) -> Row:
     return row[:1] if is_one_cell else [line]
 
 
-def _reader(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def _reader(lines: Iterable[str], delimiter: str, has_quoting: bool) -> Iterator[Row]:
+    quotechar = '"' if has_quoting else None
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, quotechar=quotechar)
 
 
 def _is_filled(row: Row) -> bool:
@@ -107,12 +156,19 @@ def _is_filled(row: Row) -> bool:
 
 def _find_layout(head: str, column: str | None) -> _Layout | None:
     hint = _EXCEL_HINT.fullmatch(head.partition("\n")[0])
-    readings = {
-        delimiter: list(islice(filter(_is_filled, _reader(io.StringIO(head), delimiter)), SAMPLE_ROWS))
-        for delimiter in (hint[1] if hint else _DELIMITERS)
-    }
+    whole_lines = head.rpartition("\n")[0] if len(head) == _SAMPLE_CHARACTERS else head
+    has_quoting, readings = {}, {}
+    for delimiter in hint[1] if hint else _DELIMITERS:
+        has_quoting[delimiter] = not is_unquoted(io.StringIO(whole_lines), delimiter)
+        rows = _reader(io.StringIO(head), delimiter, has_quoting[delimiter])
+        readings[delimiter] = list(islice(filter(_is_filled, rows), SAMPLE_ROWS))
     if not all(readings.values()):
         return None
+    layout = _best_layout(readings, head, column)
+    return replace(layout, has_quoting=has_quoting[layout.delimiter])
+
+
+def _best_layout(readings: dict[str, list[Row]], head: str, column: str | None) -> _Layout:
     tables = [table for delimiter, rows in readings.items() if (table := _headed_table(delimiter, rows, column))]
     if tables:
         return max(tables, key=_regularity)
@@ -121,7 +177,7 @@ def _find_layout(head: str, column: str | None) -> _Layout | None:
         widths = {len(row) for row in rows}
         if len(widths) == 1 and len(rows[0]) > 1 and re.search(rf"{re.escape(delimiter)}[^\s]", head.split("\n")[0]):
             return _Layout(delimiter, [str(at + 1) for at in range(len(rows[0]))], 0, rows)
-    delimiter = hint[1] if hint else ","
+    delimiter = "," if "," in readings else next(iter(readings))
     return _single_column(delimiter, readings[delimiter], column)
 
 

@@ -64,7 +64,9 @@ class File:
             yield stream
 
     def identity(self) -> list[Any]:
-        """JSON that changes whenever the content does."""
+        """JSON that changes whenever the content does. A Git LFS pointer has none, whatever a cache holds for it."""
+        with self.open():
+            pass
         if self.member:
             entry = self.member.root.getinfo(self.member.at)
             return [self.member.at, entry.file_size, entry.CRC]

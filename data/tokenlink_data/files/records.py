@@ -1,111 +1,133 @@
-"""The text column of JSON Lines and Parquet files."""
+"""The text of each record of a JSON or JSON Lines file."""
 
 import json
 import logging
+import re
 from collections.abc import Iterator
 from itertools import chain, islice
 from typing import IO, Any
 
-from tokenlink_data.errors import InputError, legible
-from tokenlink_data.files.columns import SAMPLE_ROWS, choose_column, column_key
+from tokenlink_data.errors import InputError
+from tokenlink_data.files.columns import SAMPLE_ROWS
 from tokenlink_data.files.decoding import LONGEST_RECORD, open_text, record_lines
+from tokenlink_data.files.fields import Fields, choose_field, fields_of
+from tokenlink_data.files.json_layouts import as_records, tables_in
 from tokenlink_data.files.listing import File
 
 logger = logging.getLogger(__name__)
 
 _SAMPLE_CHARACTERS = 1 << 22
-_PARQUET_BATCH_BYTES = 1 << 22
+_CODE_FENCE = "```"
+_OBJECT = re.compile(r"""[\[\s]*\{\s*["'][^"'\n]*["']\s*:""")
+_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"')
+_ESCAPE = re.compile(r'\\(?:["n]|u[0-9a-fA-F]{4})')
 
 
 def json_texts(file: File, column: str | None, encoding: str | None, thorough: bool = True) -> Iterator[str]:
-    """The text of each record of a JSON Lines file, or of a JSON array. Nested keys are named as `outer.inner`."""
+    """The text of each record, in any layout. Nested keys are named as `outer.inner`."""
     with open_text(file, encoding, thorough) as text:
-        records = (_fields(value) for value in _json_values(text, str(file)))
-        head, size = [], 0
-        for record in islice(records, SAMPLE_ROWS):
-            head.append(record)
-            if (size := size + sum(map(len, record.values()))) > _SAMPLE_CHARACTERS:
-                break
-        if not head:
-            return
-        spellings = {name if name == column else column_key(name): name for record in head for name in record}
-        names = list(spellings.values())
-        sample = [{at: record[name] for at, name in enumerate(names) if name in record} for record in head]
-        name = names[choose_column(names, sample, column, str(file))]
-        lacking = 0
-        for record in chain(head, records):
-            found = name if name in record else next((k for k in record if column_key(k) == column_key(name)), None)
-            if found is None:
-                lacking += 1
-            else:
-                yield record[found]
+        try:
+            tables = _tables(_json_values(text, str(file)), column)
+            heads = [_head(records) for records in tables]
+            if not any(heads):
+                return
+            name = choose_field([record for head in heads for record in head], column, str(file))
+            at = next(at for at, head in enumerate(heads) if any(name in record.texts for record in head))
+            lacking = 0
+            for record in chain(heads[at], tables[at]):
+                found = record.get(name)
+                if found is None:
+                    lacking += 1
+                else:
+                    yield found
+        except RecursionError:
+            raise InputError(f"{file} nests its values too deeply; save it as JSON Lines of flat records") from None
         if lacking and thorough:
             logger.warning("skipped %d records of %s that have no key %r", lacking, file, name)
 
 
-def parquet_texts(file: File, column: str | None) -> Iterator[str]:
-    """The text of each row of a Parquet file. Nested columns are named as `outer.inner`."""
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    with file.open() as stream:
-        try:
-            table = pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
-            if not table.metadata.num_rows:
-                return
-            groups = [table.metadata.row_group(group) for group in range(table.num_row_groups)]
-            row_bytes = max(group.total_byte_size // max(group.num_rows, 1) for group in groups)
-            rows = min(max(_PARQUET_BATCH_BYTES // max(row_bytes, 1), 1), 1024)
-            first = next(table.iter_batches(min(rows, SAMPLE_ROWS), use_threads=False))
-            head = [_fields(row) for row in _text_columns(first).to_pylist()]
-            names = list(dict.fromkeys(name for row in head for name in row)) or first.schema.names
-            sample = [{at: row.get(name, "") for at, name in enumerate(names)} for row in head]
-            name = names[choose_column(names, sample, column, str(file))]
-            outer = [top for top in first.schema.names if f"{name}.".startswith(f"{top}.")]
-            for batch in table.iter_batches(rows, columns=outer, use_threads=False):
-                yield from (_fields(row).get(name, "") for row in batch.to_pylist())
-        except (pa.ArrowException, UnicodeDecodeError) as error:
-            cause = legible(str(error).partition("\n")[0][:100])
-            raise InputError(f"{file} is not a readable Parquet file ({cause}); export or copy it again") from None
+def starts_as_json(head: str) -> bool:
+    """Whether `head` opens with an object, sound or not, or with an array of strings, or has a string on each line."""
+    head = head.lstrip()
+    if _OBJECT.match(head):
+        return True
+    if head.startswith('"'):
+        # Only an escape tells these from lines of dialogue.
+        lines = [line.strip() for line in head.split("\n")[:-1] if line.strip()]
+        return all(map(_STRING.fullmatch, lines)) and any(_ESCAPE.search(line) for line in lines)
+    if not head.startswith("["):
+        return False
+    try:
+        end = json.JSONDecoder(strict=False).raw_decode(head)[1]
+    except json.JSONDecodeError as error:
+        # `head` may end in a string, or in a word as long as "-Infinity".
+        is_cut = error.msg.startswith("Unterminated") or error.pos >= len(head) - len("-Infinity")
+        return is_cut and '",' in head[: error.pos].replace('"]', '"')
+    except (ValueError, RecursionError):
+        return False
+    return '"' in head[:end] and not head[end:].partition("\n")[0].strip(" \t,")
 
 
-def _text_columns(batch: Any) -> Any:
-    """Times are left out, because turning them into Python objects imports pandas and can fail."""
-    import pyarrow as pa
+def _tables(values: Iterator[Any], column: str | None) -> list[Iterator[Fields]]:
+    """The file's records. Only a file of one object can hold several lists of them."""
+    first = list(islice(values, 2))
+    if len(first) == 1 and isinstance(first[0], dict):
+        tables = tables_in(first[0], column)
+        is_named = column is not None or len(tables) > 1
+        return [_flattened(iter(rows), key if is_named else "") for key, rows in tables.items()]
+    if len(first) == 1 and isinstance(first[0], list):
+        return [_flattened(as_records(first[0], column), "")]
+    items = (value if _is_batch(value) else [value] for value in chain(first, values))
+    return [_flattened(as_records(chain.from_iterable(items), column), "")]
 
-    return batch.select([at for at, field in enumerate(batch.schema) if not pa.types.is_temporal(field.type)])
+
+def _is_batch(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(item, dict | list | None) for item in value)
 
 
-def _fields(value: Any, name: str = "") -> dict[str, str]:
-    """A record as strings by dotted name. What is not text is an empty string, and a list of strings is joined."""
-    if isinstance(value, dict):
-        inner = (_fields(item, f"{name}.{key}" if name else key) for key, item in value.items())
-        return {key: text for fields in inner for key, text in fields.items()}
-    if isinstance(value, list):
-        value = " ".join(item for item in value if isinstance(item, str))
-    elif isinstance(value, bytes):
-        value = value.decode() if b"\0" not in value and "\ufffd" not in value.decode(errors="replace") else ""
-    elif isinstance(value, int | float) and not isinstance(value, bool) and value == value:
-        value = str(value)
-    return {name or "text": value if isinstance(value, str) else ""}
+def _flattened(records: Iterator[Any], prefix: str) -> Iterator[Fields]:
+    return (fields_of(record, prefix) for record in records)
+
+
+def _head(records: Iterator[Fields]) -> list[Fields]:
+    head, size = [], 0
+    for record in islice(records, SAMPLE_ROWS):
+        head.append(record)
+        size += sum(map(len, record.texts.values()))
+        if size > _SAMPLE_CHARACTERS:
+            break
+    return head
 
 
 def _json_values(text: IO[str], name: str) -> Iterator[Any]:
-    lines = ((number, line.strip()) for number, line in enumerate(record_lines(text, name), 1))
+    lines = (
+        (number, line.strip())
+        for number, line in enumerate(record_lines(text, name), 1)
+        if not line.startswith(_CODE_FENCE)
+    )
     for position, (number, line) in enumerate((number, line) for number, line in lines if line.strip("\x1a")):
-        # A bracket alone on the first line opens one JSON document, spread over the file.
-        if position == 0 and (line == "{" or (line.startswith("[") and not line.endswith("]"))):
-            line = f"{line}\n{text.read(LONGEST_RECORD)}"
+        if position == 0 and _runs_on(line):
+            line = f"{line}\n{text.read(LONGEST_RECORD)}".rstrip().removesuffix(_CODE_FENCE)
             if text.read(1):
                 raise InputError(f"{name} is one JSON value of over {LONGEST_RECORD:,} characters; use JSON Lines")
         yield from _parse(line, number, name)
 
 
+def _runs_on(line: str) -> bool:
+    """Whether `line` opens a value that is spread over the lines after it."""
+    if line.startswith("[") and not line.endswith("]"):
+        return True
+    try:
+        json.JSONDecoder(strict=False).raw_decode(line)
+    except (ValueError, RecursionError) as error:
+        return getattr(error, "pos", 0) >= len(line)
+    return False
+
+
 def _parse(source: str, first_line: int, name: str) -> Iterator[Any]:
-    """The values in `source`, with those of an array one by one."""
     decoder, cursor = json.JSONDecoder(strict=False), 0
     while cursor < len(source):
-        if source[cursor].isspace() or source[cursor] in "\ufeff\x1e":
+        if source[cursor].isspace() or source[cursor] in "\ufeff\x1e\x1a,":
             cursor += 1
             continue
         try:
@@ -113,4 +135,4 @@ def _parse(source: str, first_line: int, name: str) -> Iterator[Any]:
         except (ValueError, RecursionError) as error:
             line, cause = first_line + getattr(error, "lineno", 1) - 1, getattr(error, "msg", "too large a value")
             raise InputError(f"line {line} of {name} is not JSON ({cause}); mend or remove it") from None
-        yield from (item for item in (value if isinstance(value, list) else [value]) if item is not None)
+        yield value

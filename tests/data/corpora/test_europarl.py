@@ -2,6 +2,8 @@ import io
 import shutil
 import tarfile
 
+import datasets
+import pandas as pd
 import pytest
 
 from tokenlink_data import InputError, Source
@@ -122,3 +124,51 @@ def test_both_sides_of_the_parallel_release_are_cut_at_the_same_lines(write, tmp
     assert read(tmp_path)["test"] == [f"en {n}" for n in range(45, 50)]
     edges = {"train": range(40), "validation": range(40, 45), "test": range(45, 50)}
     assert read(french, language="fr") == {split: [f"fr {n}" for n in rows] for split, rows in edges.items()}
+
+
+PAIRS = pd.DataFrame(
+    {"fr": [f"C' est {n} à voir" for n in range(20)], "en": [f"\"It' s {n} to see" for n in range(20)]}
+)
+
+
+def bare(path):
+    path.write_text("".join(f"{fr}\t{en}\tep-00-01-17\tMr Speaker\n" for fr, en in PAIRS.values), encoding="utf-8")
+
+
+def shards(folder):
+    for pair in ("de-en", "en-fr"):
+        (folder / pair).mkdir(parents=True)
+        for at in range(2):
+            rows = PAIRS[10 * at : 10 * at + 10].to_dict("records") if pair == "en-fr" else [{"de": "a", "en": "b"}]
+            pd.DataFrame({"translation": rows}).to_parquet(folder / pair / f"train-0000{at}-of-00002.parquet")
+
+
+TABLES = {
+    "europarl-v10.fr-en.tsv": bare,
+    "europarl.fr-en.tsv.gz": lambda path: PAIRS.to_csv(path, sep="\t", header=False, index=False),
+    "europarl.de-en.tsv": lambda path: PAIRS.to_csv(path, sep="\t"),
+    "named.csv": lambda path: PAIRS.set_axis(["French", "text_en"], axis=1).to_csv(path),
+    "pairs.jsonl": lambda path: PAIRS.to_json(path, orient="records", lines=True),
+    "one.parquet": lambda path: pd.DataFrame({"translation": PAIRS.to_dict("records")}).to_parquet(path),
+    "clone": shards,
+    "saved": lambda path: datasets.Dataset.from_dict({"translation": PAIRS.to_dict("records")}).save_to_disk(path),
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_table_of_two_languages_gives_the_side_that_is_named(name, tmp_path):
+    TABLES[name](tmp_path / name)
+    Source("europarl", str(tmp_path / name)).check()
+    edges = {"train": range(16), "validation": (16, 17), "test": (18, 19)}
+    assert read(tmp_path / name) == {split: [f"\"It's {n} to see" for n in rows] for split, rows in edges.items()}
+    assert read(tmp_path / name, language="fr")["test"] == ["C'est 18 à voir", "C'est 19 à voir"]
+    with pytest.raises(InputError, match="--language"):
+        Source("europarl", str(tmp_path / name), language="pl").check()
+
+
+def test_sides_that_are_not_named_for_a_language_are_chosen_by_column(tmp_path):
+    PAIRS.set_axis(["source", "target"], axis=1).to_csv(tmp_path / "pairs.csv")
+    with pytest.raises(InputError, match="--column"):
+        Source("europarl", str(tmp_path / "pairs.csv")).check()
+    Source("europarl", str(tmp_path / "pairs.csv"), "target").check()
+    assert read(tmp_path / "pairs.csv", column="target")["test"][0] == "\"It's 18 to see"

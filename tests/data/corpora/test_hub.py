@@ -3,7 +3,7 @@
 import socket
 import threading
 import time
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import datasets
 import pyarrow as pa
@@ -33,6 +33,7 @@ def silent_hub(monkeypatch, cache):
         monkeypatch.setattr(datasets.config, "HF_DATASETS_CACHE", cache / "datasets")
         monkeypatch.setattr(datasets.config, "HF_UPDATE_DOWNLOAD_COUNTS", False)
         monkeypatch.setattr(hub, "PATIENCE_SECONDS", 0.2)
+        monkeypatch.setattr(hub, "SLOW_SECONDS", 0.3)
         yield
 
 
@@ -76,11 +77,10 @@ def test_the_europarl_table_is_split_by_position(tmp_path, monkeypatch, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_hub_that_never_answers_is_reported_promptly():
-    was_offline, start = constants.HF_HUB_OFFLINE, time.monotonic()
+def test_a_hub_that_never_answers_is_reported():
+    was_offline = constants.HF_HUB_OFFLINE
     with pytest.raises(InputError, match=r"out of reach.*--path"):
         read("test", "europarl")
-    assert time.monotonic() - start < 3
     assert was_offline == constants.HF_HUB_OFFLINE
 
 
@@ -90,10 +90,14 @@ def test_a_dataset_in_the_cache_of_datasets_is_read_offline(wikitext_repository,
     assert read("test", "wikitext") == ["A test-row."]
 
 
-@pytest.mark.parametrize(("file_status", "served"), [(200, True), (404, False)])
-def test_a_hub_counts_as_reachable_only_if_it_serves_files(file_status, served, monkeypatch):
+@pytest.mark.parametrize(
+    ("file_status", "delay", "served"),
+    [(200, 0, True), (404, 0, False), (429, 0, True), (503, 0, True), (200, 0.4, True)],
+)
+def test_a_hub_is_reachable_if_it_serves_files_or_is_busy_or_slow(file_status, delay, served, monkeypatch):
     class Hub(BaseHTTPRequestHandler):
         def do_GET(self):
+            time.sleep(delay)
             self.send_response(200)
             self.end_headers()
             self.wfile.write(b'{"id": "some/dataset"}')
@@ -103,9 +107,9 @@ def test_a_hub_counts_as_reachable_only_if_it_serves_files(file_status, served, 
             self.send_header("Content-Length", "1")
             self.end_headers()
 
-    with HTTPServer(("127.0.0.1", 0), Hub) as server:
+    with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
         use_port(server.server_port, monkeypatch)
-        monkeypatch.setattr(hub, "PATIENCE_SECONDS", 5)
+        monkeypatch.setattr(hub, "SLOW_SECONDS", 30)
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         try:
             assert hub._is_served("some/dataset") is served

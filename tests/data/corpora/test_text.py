@@ -1,19 +1,24 @@
 import bz2
 import gzip
+import hashlib
 import io
 import json
 import lzma
+import shutil
 import tracemalloc
 import unicodedata
 import zipfile
 
+import datasets
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from tokenlink_data import InputError, Source
-from tokenlink_data.corpora.text import read_documents
+from tokenlink_data.corpora.text import read_documents, text_splits
 from tokenlink_data.files import decoding
+from tokenlink_data.files.formats import READER_RULES
 
 LINES = ["The café opens at nine, and closes late.", 'She said "yes" to the plan.', "Water is safe to drink here."]
 PLAIN = "\n".join(LINES) + "\n"
@@ -32,6 +37,10 @@ def parquet(**columns):
     buffer = io.BytesIO()
     pq.write_table(pa.table(columns), buffer)
     return buffer.getvalue()
+
+
+def pandas(orient, index=None, **options):
+    return pd.DataFrame({"id": [7, 8, 9], "speech": LINES}, index=index).to_json(orient=orient, **options)
 
 
 def read(path, **options):
@@ -74,12 +83,144 @@ SAVED_AS = {
     "nested.PARQUET": parquet(doc=[{"body": line, "n": 1} for line in LINES]),
     "bytes.parquet": parquet(speech=[line.encode() for line in LINES]),
     "dictionary.parquet": parquet(speech=pa.array(LINES).dictionary_encode()),
+    **{f"{orient}.json": pandas(orient) for orient in ("records", "split", "index", "columns", "values", "table")},
+    **{f"named-{orient}.json": pandas(orient, ["a", "b", "c"], indent=2) for orient in ("index", "columns")},
+    **{
+        f"series-{orient}.json": pd.Series(LINES, name="speech").to_json(orient=orient) for orient in ("index", "split")
+    },
+    "unnamed-columns.json": pd.DataFrame(enumerate(LINES)).to_json(),
+    "pasted.json": f"```json\n{pandas('records', indent=1)}\n```\n",
+    "keyed.json": json.dumps({"a": {"text": LINES[0], "n": 1}, "b": {"text": LINES[1]}, "c": {"text": LINES[2]}}),
+    "strings.txt": records(str),
+    "lists.json": json.dumps({"id": [1, 2, 3], "speech": LINES}),
+    "header-row.json": json.dumps([["id", "speech"], *enumerate(LINES)]),
+    "rows.jsonl": records(lambda line: ["a1", line]),
+    "wrapped.json": json.dumps({"purpose": PLAIN * 2, "data": [{"speech": line} for line in LINES]}),
+    "described.json": json.dumps({"description": "Speeches of the day", "speeches": LINES}).replace("[", "[\n"),
+    "twice-wrapped.json": json.dumps({"status": "ok", "response": {"docs": [{"body": line} for line in LINES]}}),
+    "captions.json": json.dumps(
+        {"licenses": [{"name": "No known copyright"}], "annotations": [{"id": 1, "caption": line} for line in LINES]}
+    ),
+    "by-id.json": json.dumps({f"q{n}": {"speech": line, f"extra{n}": 1} for n, line in enumerate(LINES)}),
+    "chat.jsonl": records(lambda line: {"id": "one", "messages": [{"role": "user", "content": line}]}),
+    "authors.jsonl": records(lambda line: {"speech": line, "authors": [{"name": "Ann B. Cole"}]}),
+    "excel-unicode.txt": ("id\ttext\n" + rows("{n}\t{text}")).replace("\n", "\r\n").encode("utf-16"),
+    "commas.txt": "id,speech\n" + rows("{n},{text}"),
+    "numbered.txt": rows("{n}\t{text}", LINES),
+    "bars.dat": rows("a-{n}|{text}", LINES),
+    "lines.txt": records(lambda line: {"speech": line}),
+    "lines.csv": records(lambda line: {"speech": line}),
+    "table.json": "id;speech\n" + rows("{n};{text}"),
+    "parquet.bin": parquet(speech=LINES),
+    "page.html": "<title>A page</title><style>p{}</style><script>a<b</script>" + rows("<p>{text}", LINES),
+    "page.txt": "<!DOCTYPE html>" + "<br>".join(LINES).replace("é", "&eacute;").replace("safe", "<b>sa</b>fe"),
+    "fragment.txt": rows("<p class=x>{text}</p>", LINES),
+    "declared.htm": ('<meta charset="macintosh">' + rows("<p>{text}", LINES)).encode("mac_roman"),
 }
 
 
 @pytest.mark.parametrize("name", SAVED_AS)
 def test_every_way_of_saving_gives_the_clean_text(name, write):
     assert read(write(name, SAVED_AS[name])) == LINES
+
+
+def test_the_readers_rules_change_with_what_they_give(write):
+    """If this fails, raise `READER_RULES` and record the new pair, or caches will serve what the old readers gave."""
+    odd = {
+        "a.csv": 'Title\nid,text\n1, "One, ""two""" \nid,text\n2\n3,"Three\nfour"',
+        "a.tsv": 'id\ttext\n1\t"One two three"\n2\tFour "five" six\n',
+        "a.jsonl": '{"text": ["One", "two"]}\n{"text": 3}\n{"Text": null}\n"Four five"',
+        "a.json": '{"title": "One two three", "parts": [{"body": ["Four five", "six seven"]}]}',
+        "a.html": "<title>One</title><h1>Two<br>three</h1><td>Four&nbsp;<i>five</i><!-- six -->",
+        "a.txt": "One\ttwo\nThree, four\n{five}\x0csix\u2028seven",
+    }
+    texts = [read(write(name, content)) for name, content in odd.items()]
+    assert (READER_RULES, hashlib.sha256(repr(texts).encode()).hexdigest()[:8]) == (2, "8e42a46a"), texts
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Hello, world\nGoodbye, moon\nWelcome, sun",
+        "\tThe first paragraph is indented.\n\tSo is the second one.",
+        "1,000 people came.\n2,000 people left.\n3,000 stayed home.",
+        "Text\nA heading may be called so.",
+        "[1] A reference.\n[2] Another.",
+        '["Quoted," he said.]\nNo more.',
+        "{Braces} open this line.",
+        "<unk> is a word here.\nSo is <b>this</b>.\nAnd the rest.\nAnd more.",
+        "Contents\nOne\t1\nThe chapter itself follows here.\nIt goes on.\nAnd on.",
+        '"A line of dialogue."\n"Another one."',
+    ],
+)
+def test_prose_that_looks_a_little_like_something_else_is_prose(text, write):
+    assert read(write("a.txt", text)) == [" ".join(line.split()) for line in text.splitlines()]
+
+
+@pytest.mark.parametrize("header", ["id\ttext\n", ""])
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ['"We vote at ten.', "We close at noon.", 'That is all."'],
+        ['"We vote at ten.', 'That is all," she said.'],
+        ['"Yes," she said at last.', "Then they left."],
+        ['"All of this is quoted."', 'Only "part" of this is.'],
+        ["Nothing odd for a long time."] * 10_000 + ['"Then a quote opens.'],
+    ],
+    ids=range(5),
+)
+def test_a_tsv_without_quoting_has_a_row_a_line(header, cells, write):
+    assert read(write("a.tsv", header + rows("{n}\t{text}", cells))) == cells
+
+
+def test_a_quoted_cell_may_still_run_over_lines(write, caplog):
+    assert read(write("a.tsv", 'id\ttext\n1\t"One\ntwo."\n2\t"A ""b"" c."\n')) == ["One two.", 'A "b" c.']
+    assert not caplog.text
+    read(write("a.csv", 'id,text\n1,"One.\n2,Two.\n3,Three."\n'))
+    assert "line 2" in caplog.text and "joins 3 lines" in caplog.text
+
+
+def test_a_nested_list_is_chosen_by_the_end_of_its_name(write):
+    paragraphs = [{"context": line, "qas": [{"question": "What did they say?"}]} for line in LINES]
+    path = write("a.json", json.dumps({"data": [{"title": "Cafes", "paragraphs": paragraphs}], "version": "1.1"}))
+    with pytest.raises(InputError, match=r"'paragraphs\.context', 'paragraphs\.qas\.question'; choose"):
+        read(path)
+    assert read(path, column="context") == read(path, column="paragraphs.context") == [" ".join(LINES)]
+
+
+def test_a_description_is_not_sent_in_place_of_short_texts(write):
+    wrapper = {"description": PLAIN, "replies": [{"text": "Hi there"}, {"text": "Yes"}]}
+    assert read(write("a.json", json.dumps(wrapper))) == ["Hi there", "Yes"]
+
+
+def test_an_object_that_is_one_record_is_not_unwrapped(write):
+    record = {"id": 1, "body": LINES[0], "authors": [{"name": "Ann B. Cole"}], "meta": {"a": 1}}
+    assert read(write("a.json", json.dumps(record))) == read(write("b.json", json.dumps({"doc": record}))) == LINES[:1]
+
+
+def test_a_saved_data_set_is_read_with_its_splits(tmp_path):
+    parts = {"train": LINES, "dev": LINES[:1], "test": LINES[1:]}
+    saved = datasets.DatasetDict({name: datasets.Dataset.from_dict({"speech": part}) for name, part in parts.items()})
+    saved.save_to_disk(tmp_path / "saved", num_shards={"train": 2})
+    datasets.load_from_disk(tmp_path / "saved").map(lambda row: {"speech": "Left behind by map."})
+    for path in (tmp_path / "saved", shutil.make_archive(tmp_path / "saved", "zip", tmp_path / "saved")):
+        splits = {name: list(split.documents()) for name, split in text_splits(Source("text", str(path))).items()}
+        assert splits == {"train": LINES, "validation": LINES[:1], "test": LINES[1:]}
+    assert list(text_splits(Source("text", str(tmp_path / "saved/train")))["test"].documents()) == LINES
+
+
+def test_the_card_of_a_data_set_is_not_its_text(write, tmp_path):
+    write("clone/README.md", "---\nlicense: mit\nconfigs: []\n---\nAbout this data set.")
+    write("clone/data/train.parquet", parquet(speech=LINES))
+    assert read(str(tmp_path / "clone")) == LINES
+
+
+@pytest.mark.parametrize("name", ["a.txt", "a.csv", "a.parquet", "a.jsonl.gz", "a.zip", "a.tgz", "in/wiki.test.raw"])
+@pytest.mark.parametrize("corpus", ["text", "europarl", "wikitext"])
+def test_a_git_lfs_pointer_is_named(corpus, name, write):
+    path = write(name, f"version https://git-lfs.github.com/spec/v1\noid sha256:{'ab' * 32}\nsize 12345\n")
+    with pytest.raises(InputError, match="git lfs pull"):
+        Source(corpus, path).check()
 
 
 TWO_COLUMNS = {
@@ -113,8 +254,16 @@ def test_two_columns_of_text_need_the_option(name, write):
         ("a.parquet", SAVED_AS["flat.parquet"][:-20], "not a readable Parquet"),
         ("a.txt.gz", gzip.compress(PLAIN.encode())[:-12], "cut short"),
         ("a.zip", "not an archive", "damaged"),
+        ("a.jsonl", '{"text": "試験表"}'.encode("cp932"), "not UTF-8"),
+        ("a.jsonl.zst", b"\x28\xb5\x2f\xfd\x04", "zstd -d"),
+        ("a.txt", '{"text": "One two three",}', "not JSON"),
+        ("a.txt", "id,speech\n1,We vote at ten.\n2,No, we do not.\n", "3 cells for 2 columns"),
+        ("a.json", '{"description": "Not the text at all", "data": []}', "no text"),
+        ("a.json", '{"body": "One two three four", "replies": [{"text": "Five six seven"}]}', "--column"),
+        ("a.jsonl", '{"about": "Not the text at all", "data": [{"text": "One two three"}]}\n' * 2, "--column"),
+        ("a.json", '{"description": "One two three four", "authors": [{"name": "Ann B. Cole"}]}', "--column"),
     ],
-    ids=range(11),
+    ids=range(19),
 )
 def test_a_faulty_file_is_refused_with_the_cause(name, content, message, write):
     with pytest.raises(InputError, match=message):

@@ -1,9 +1,10 @@
 import codecs
+import re
 
 import pytest
 
 from tokenlink_data import InputError
-from tokenlink_data.corpora.text import decode_bytes
+from tokenlink_data.text import decode_bytes
 
 TEXT = "The café in Zürich is open.\nIt’s “cheap” – only €5.\n"
 WESTERN = [
@@ -57,6 +58,32 @@ def test_other_code_pages_need_the_option(codec, text):
     with pytest.raises(InputError, match="--encoding"):
         decode_bytes(text.encode(codec), "input")
     assert decode_bytes(text.encode(codec), "input", codec) == text
+
+
+def hint_for(raw):
+    with pytest.raises(InputError, match="not UTF-8") as refusal:
+        decode_bytes(raw, "input")
+    return next(iter(re.findall(r"perhaps (\w+)", str(refusal.value))), None)
+
+
+@pytest.mark.parametrize("around", ["{}", "id;text\n1;{0}\n2;{0}\n", "Most of this line is English. {}"])
+@pytest.mark.parametrize(
+    ("codec", "text"), [*OTHERS, ("iso8859_2", OTHERS[0][1]), ("big5", "今天天氣很好，我們去公園。")]
+)
+def test_a_hint_is_right_or_absent(codec, text, around):
+    raw = around.format(text).encode(codec)
+    assert raw.decode(hint_for(raw) or codec) == around.format(text)
+
+
+@pytest.mark.parametrize(
+    ("codec", "text"),
+    [
+        ("big5", "委員會將於明天上午對這份報告進行表決。我們的基站在暴風雨中兩次失去連接。"),
+        ("cp1251", "Комитет проголосует по докладу завтра утром. Наша станция дважды теряла связь во время бури."),
+    ],
+)
+def test_enough_text_gets_a_hint(codec, text):
+    assert hint_for(text.encode(codec)) == codec
 
 
 def test_an_accent_far_into_the_text_decides_the_encoding():
