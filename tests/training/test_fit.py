@@ -1,5 +1,6 @@
 import json
 import shutil
+import signal
 
 import pytest
 import torch
@@ -93,3 +94,41 @@ def test_weights_that_are_cut_incomplete_or_for_another_link_are_refused(cli, tr
         assert "tokenlink train e2e" in run(checkpoint).refusal
     assert "--qam 4, not 16" in run("fit", "--qam", 16).refusal
     assert run("named.ckpt").status == 0
+
+
+@pytest.mark.parametrize(
+    ("signalled", "saved", "words"),
+    [
+        (0, 1, []),
+        (2, 3, []),  # an epoch's last step, which is validated first
+        (6, 7, []),  # in the last epoch
+        (6, 7, ["--steps", 8]),  # in a last epoch that is short
+        (4, 5, ["--trainer.accumulate_grad_batches", 2]),
+    ],
+)
+def test_sigterm_saves_says_so_and_fails(cli, train, tmp_path, monkeypatch, signalled, saved, words):
+    step = Learner.training_step
+
+    def terminated(learner, *arguments):
+        if learner.global_step == signalled:
+            signal.raise_signal(signal.SIGTERM)
+        return step(learner, *arguments)
+
+    before = signal.getsignal(signal.SIGTERM)
+    with monkeypatch.context() as patch:
+        patch.setattr(Learner, "training_step", terminated)
+        stopped = cli(*train("ar", *words))
+    assert stopped.status == 143 and signal.getsignal(signal.SIGTERM) == before
+    assert "computing on the CPU, in " in stopped.err and f"at step {saved} of" in stopped.err
+    assert read_weights(tmp_path / "fit/last.ckpt", "ar").card.steps == saved
+    assert not (tmp_path / "fit/weights.safetensors").exists()
+    assert cli(*train("ar", *words)).status == cli(*train("ar", *words, "--out", "whole")).status == 0
+    assert journal(tmp_path / "fit") == journal(tmp_path / "whole")
+    resumed, whole = (load_file(tmp_path / name / "weights.safetensors") for name in ("fit", "whole"))
+    assert all(torch.equal(tensor, whole[name]) for name, tensor in resumed.items())
+
+
+def test_a_training_that_outgrows_the_device_ends_in_one_line(cli, train, monkeypatch):
+    monkeypatch.setattr(Learner, "training_step", lambda *_: torch.empty(2**60, dtype=torch.uint8))
+    finished = cli(*train("ar"))
+    assert finished.status == 2 and "halve --batch-size" in finished.err.splitlines()[-1]
