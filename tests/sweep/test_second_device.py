@@ -1,0 +1,202 @@
+"""Every registered scheme and learner on a stand-in for a GPU, which fails on a misplaced tensor and counts memory."""
+
+import gc
+import shutil
+from importlib.metadata import entry_points
+
+import pytest
+import torch
+
+from second_device import DEVICE, Misplaced, second_device
+from tiny_models import VOCAB_SIZE
+from tokenlink.config.entries import SchemeEntry
+from tokenlink.config.run import RunConfig
+from tokenlink.config.training import TrainConfig
+from tokenlink.schemes.base import carry
+from tokenlink.schemes.registry import build_scheme
+from tokenlink.sweep.batches import trials_of
+from tokenlink.sweep.run import Sweep
+from tokenlink.sweep.setup import open_link, open_vocabulary
+from tokenlink.training.train import train
+from tokenlink_data.cache import cache_folder
+from tokenlink_data.datamodules import open_corpus
+
+SCHEMES = sorted(entry_points(group="tokenlink.schemes").names)
+LEARNERS = sorted(entry_points(group="tokenlink.learners").names)
+# Paths that no scheme takes by default.
+VARIANTS = [
+    "ar,checkpoint=trained,beam_width=2",
+    "proposed,send_mask=true",
+    *(f"proposed,masking={name}" for name in sorted(entry_points(group="tokenlink.masking").names)),
+]
+LENGTH = 16
+TABLE_BYTES = LENGTH * VOCAB_SIZE * 4  # a float for each position and token
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _quick_collections():
+    """Each scheme's turn ends in a collection, which need not walk all that the libraries have imported."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
+@pytest.fixture(scope="module")
+def trained(tiny, tmp_path_factory):
+    """A cache with the weights of every learner, each trained and validated on the device."""
+    folder = tmp_path_factory.mktemp("trained")
+    models = {"model": tiny.bert, "causal_model": tiny.gpt2, "embedder": tiny.embedder}
+    sizes = {"packet_length": LENGTH, "batch_size": 2, "validation_packets": 2, "steps": 2}
+    used = {}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TOKENLINK_CACHE", str(folder / "cache"))
+        for kind in LEARNERS:
+            with second_device() as device:
+                own = {"out": folder / kind, "trainer": {"precision": "32-true"}}
+                train(kind, TrainConfig.resolve(None, models | sizes | own))
+            used[kind] = device.peak
+        yield used
+
+
+@pytest.fixture
+def settings(tiny, trained):
+    def entry(spelled):
+        chosen = SchemeEntry.model_validate(spelled)
+        takes_model = "causal_model" in build_scheme(chosen.name, chosen.options).options
+        return f"{spelled},causal_model={tiny.gpt2}" if takes_model else spelled
+
+    def settings(*schemes, **own):
+        models = {"model": tiny.bert, "embedders": [f"tiny={tiny.embedder}"], "precision": "fp32"}
+        return RunConfig.resolve(None, models | {"packet_length": LENGTH, "schemes": list(map(entry, schemes))} | own)
+
+    return settings
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        lambda there: there + torch.ones(3),
+        lambda there: torch.cat([there * 2, torch.ones(3)]),
+        lambda there: torch.nn.Linear(3, 1)(there),
+        lambda there: there[1:].numpy(),
+        lambda there: torch.ones(3)[there.long()],
+        lambda there: there.__setitem__(torch.tensor([0, 1]), torch.ones(2)),
+        lambda there: torch.randn(3, device=there.device, generator=torch.Generator()),
+        lambda there: torch.ops.mkldnn._reorder_linear_weight(there[None], 1),
+    ],
+)
+def test_the_device_fails_where_cuda_would(mistake):
+    with second_device():
+        there = torch.ones(3).to(DEVICE)
+        assert (there[torch.tensor([0])] * torch.tensor(2.0)).cpu().numpy().tolist() == [2]
+        with pytest.raises(Misplaced):
+            mistake(there)
+
+
+def test_every_learner_trains_on_the_device(trained):
+    assert [kind for kind in LEARNERS if trained[kind] < TABLE_BYTES] == []
+
+
+def sweep(config, folder):
+    """Without the report."""
+    run = Sweep(config.model_copy(update={"out": str(folder)}))
+    run.run(lambda _: None)
+    run.failures.raise_first()
+
+
+def assert_same_on_both(config, read_lines, folder):
+    shutil.rmtree(cache_folder("orders"))
+    with second_device() as device:
+        sweep(config, folder / "device")
+    shutil.rmtree(cache_folder("orders"))
+    sweep(config, folder / "cpu")
+    assert device.peak > TABLE_BYTES
+    for found, wanted in zip(read_lines(folder / "device"), read_lines(folder / "cpu"), strict=True):
+        assert found == {
+            key: pytest.approx(value, abs=1e-3) if isinstance(value, float) else value for key, value in wanted.items()
+        }
+
+
+def test_every_scheme_gives_on_the_device_what_it_gives_on_the_cpu(settings, read_lines, tmp_path):
+    assert_same_on_both(settings(*SCHEMES, *VARIANTS, snr=[2, 12], packets=1), read_lines, tmp_path)
+
+
+def test_every_scheme_meets_a_selective_channel_on_the_device(settings, read_lines, tmp_path):
+    channel = "tdl,subcarriers=16,delay_ns=3000,pilots=2,feedback=0.9"
+    assert_same_on_both(settings(*SCHEMES, snr=[10], packets=1, channel=channel), read_lines, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "channel", ["awgn", "rician,coherence=8,rx=2", "rayleigh,tx=2,mimo=alamouti", "rayleigh,tx=2,rx=2,mimo=eigenmodes"]
+)
+def test_other_channels_give_on_the_device_what_they_give_on_the_cpu(settings, read_lines, tmp_path, channel):
+    assert_same_on_both(settings("proposed", snr=[8], packets=1, channel=channel), read_lines, tmp_path)
+
+
+def test_measures_give_on_the_device_what_they_give_on_the_cpu(settings, tiny, read_lines, tmp_path):
+    measures = {"metrics": [f"bertscore,model={tiny.bert}"], "ideal_code": True, "ideal_code_model": tiny.gpt2}
+    assert_same_on_both(settings("ml", snr=[4], packets=2, trace=True, **measures), read_lines, tmp_path)
+
+
+class Sender:
+    """One scheme, prepared, and a trial for each packet."""
+
+    def __init__(self, config, device):
+        vocabulary = open_vocabulary(config)
+        corpus = open_corpus(config.source, vocabulary, config.packet_length, config.seed)
+        (variant,) = config.variants()
+        self.link = open_link(config, vocabulary, corpus, device)
+        self._scheme = build_scheme(variant.name, variant.options).scheme
+        self._scheme.prepare(self.link)
+        self.trials = trials_of(config, corpus.packets(config.split, config.packets), config.snr)
+
+    def send(self, trials):
+        shutil.rmtree(cache_folder("orders"))  # so that the transmitter does its work each time
+        with torch.inference_mode():
+            receptions = [outcome.reception for outcome in carry(trials, self._scheme, self._scheme, self.link)]
+        return [(reception.ids, reception.text) for reception in receptions]
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_batch_tokens_bounds_memory_and_leaves_results_unchanged(settings, scheme):
+    def measured(trials):
+        """What is received, and the most bytes that were held for a while only."""
+        device.peak = device.live
+        received = bounded.send(trials)
+        return received, device.peak - device.live
+
+    with second_device() as device:
+        bounded = Sender(settings(scheme, snr=[8], packets=7, batch_tokens=64), DEVICE)
+        gc.collect()
+        _, few = measured(bounded.trials[:2])
+        received, many = measured(bounded.trials)
+    # Five more trials bring their symbols and gains, and no tables.
+    assert many - few < TABLE_BYTES
+    assert Sender(settings(scheme, batch_tokens=100_000), torch.device("cpu")).send(bounded.trials) == received
+
+
+def test_a_run_that_outgrows_the_device_loses_and_repeats_no_trial(settings, read_lines, tmp_path, caplog):
+    def run(name, capacity):
+        with second_device() as device:
+            device.capacity = capacity
+            sweep(settings("rx-soft,rounds=1", snr=[6], packets=7, batch_size=4, batch_tokens=10_000), tmp_path / name)
+        return device.peak
+
+    peak = run("roomy", float("inf"))
+    assert "out of memory" not in caplog.text
+    run("cramped", peak - TABLE_BYTES)
+    assert "out of memory; going on with 2 trials" in caplog.text
+    assert read_lines(tmp_path / "cramped") == read_lines(tmp_path / "roomy")
+
+
+def test_a_model_call_that_outgrows_the_device_is_halved(settings, caplog):
+    with second_device() as device:
+        sender = Sender(settings("rx-only", snr=[3], packets=1, exact=True), DEVICE)
+        prior = sender.link.models.masked
+        query = prior.leave_out(torch.tensor(sender.trials[0].packet.ids, device=DEVICE), [[n] for n in range(LENGTH)])
+        device.peak = device.live
+        wanted = prior.log_prior(query).cpu()
+        device.capacity = device.peak - 1
+        found = prior.log_prior(query).cpu()
+    torch.testing.assert_close(found, wanted, atol=1e-4, rtol=1e-4)
+    assert "going on with --batch-tokens 144" in caplog.text
