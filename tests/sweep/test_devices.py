@@ -4,6 +4,21 @@ import socket
 
 import pytest
 
+CRAMPED = """
+import os
+import torch
+from tokenlink.schemes.composed import Composed
+
+class Cramped(Composed):
+    def __init__(self):
+        super().__init__(detector="ml")
+
+    def receive_batch(self, observations):
+        if os.environ.get("LOCAL_RANK") == "1" and len(observations) > 1:
+            raise torch.OutOfMemoryError
+        return super().receive_batch(observations)
+"""
+
 
 def assert_alike(shared, alone):
     assert len(shared) == len(alone)
@@ -12,15 +27,17 @@ def assert_alike(shared, alone):
         assert one == other | rounded
 
 
-def test_two_processes_count_every_packet_once(cli, command, small, read_lines):
-    """One packet is fewer than the ranks, and the five that are added next do not divide."""
-    words = ["run", *small, "--schemes", "ml", "huffman-ldpc", "proposed", "--snr", 0, 6]
+def test_two_processes_count_every_packet_once(cli, command, small, read_lines, tmp_path):
+    """One packet is fewer than the ranks, the five that are added next do not divide, and one rank lacks memory."""
+    (tmp_path / "cramped.py").write_text(CRAMPED)
+    words = ["run", *small, "--schemes", "ml", "huffman-ldpc", "proposed", "cramped.py:Cramped", "--snr", 0, 6]
     for packets in (1, 6):
         process = command(*words, "--packets", packets, "--devices", 2, "--out", "shared")
         out, err = process.communicate()
         assert process.returncode == 0, err
         assert out.count("Means over") == 1
         assert all(line.startswith("tokenlink: ") for line in err.splitlines()), err
+    assert "out of memory" in err
     cli(*words, "--packets", 6, "--out", "alone")
     assert_alike(read_lines("shared"), read_lines("alone"))
 
