@@ -12,7 +12,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tokenlink.channels.draws import draw_channel
+from tokenlink.channels.model import open_channel
+from tokenlink.channels.passage import Passage
+from tokenlink.channels.state import ChannelState
 from tokenlink.schemes.adaptive.arithmetic import Decoder, cell, cumulative, encode
+from tokenlink.schemes.adaptive.loading import make_plan
+from tokenlink.schemes.adaptive.loss_simulation import count_losses
 from tokenlink.schemes.adaptive.plan import flat_plan
 from tokenlink.schemes.signals import Observation
 
@@ -124,3 +129,28 @@ def test_another_process_with_other_threads_batches_and_kernels_decodes_the_same
     )
     # 330 bits cannot hold 24 raw tokens, so these went through the model.
     assert json.loads(other.stdout) == [list(packet.ids) for packet in made.packets]
+
+
+@pytest.mark.parametrize(
+    "channel", ["tdl,delay_ns=1000", "tdl,pilots=1,feedback=0.9", "rayleigh,tx=2,rx=2,mimo=multiplex"]
+)
+def test_few_blocks_are_lost_on_an_uneven_channel(channel):
+    losses = count_losses(channel, 3.0, packets=12, length=32)
+    assert losses.lost + losses.too_deep <= 1
+    assert losses.mean_bits > 0.25 * 256 * math.log2(1 + 10**0.3)
+
+
+def test_energy_goes_to_the_strong_symbols_and_the_block_stays_below_capacity():
+    gain = torch.tensor([2.0, 0.01], dtype=torch.complex64).repeat(512)
+    plan = make_plan(ChannelState(gain, 1.0), 128, 1024, 1930)
+    assert plan.energy[plan.places % 2 == 0].sum() > 0.97 * 1024
+    assert plan.energy.sum() == pytest.approx(1024)
+    assert 0.55 < plan.block.k / (512 * math.log2(1 + 2 * 4)) < 0.85
+
+
+def test_the_less_the_transmitter_knows_the_fewer_bits_it_sends():
+    def planned(feedback):
+        passages = (Passage(open_channel(f"rayleigh,feedback={feedback}"), 0, n, 256, 5.0) for n in range(4))
+        return sum(make_plan(p.transmitter_state(torch.device("cpu")), 32, 256, 490).block.k for p in passages)
+
+    assert planned(1) > planned(0.98) > planned(0.8)

@@ -23,6 +23,9 @@ class Forecast:
     actual: np.ndarray
     crosstalk: np.ndarray
 
+    def first(self, outcomes: int) -> "Forecast":
+        return Forecast(self.believed[:outcomes], self.actual[:outcomes], self.crosstalk[:outcomes])
+
     def at(self, symbols: np.ndarray) -> "Forecast":
         return Forecast(self.believed[:, symbols], self.actual[:, symbols], self.crosstalk[:, symbols])
 
@@ -74,6 +77,10 @@ class ChannelState:
             return False
         power = self.gain.abs().square()
         return bool(power.min() > _ALIKE * power.max())
+
+    def by_streams(self) -> list["ChannelState"]:
+        """The state if one stream is used, if two are, and so on."""
+        return [self] if self.narrower is None else [*self.narrower.by_streams(), self]
 
     def for_symbols(self, count: int) -> "ChannelState":
         """The state when `count` symbols are sent, and the streams that they do not reach stay silent."""

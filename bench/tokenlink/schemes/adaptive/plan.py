@@ -2,12 +2,17 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import torch
+from torch import Tensor
 
+from tokenlink.phy.power import energy
 from tokenlink.phy.rates import rate_range, required_snr
 from tokenlink.schemes.adaptive.block import Block
+from tokenlink.schemes.signals import Observation
 
 ORDERS = (4, 16, 64)
 SMALLEST_BLOCK = 16  # bits: a CRC and about one keyword
@@ -28,6 +33,24 @@ class Plan:
     block: Block
     places: np.ndarray
     energy: np.ndarray
+
+    def _layout(self, device: torch.device) -> tuple[Tensor, Tensor]:
+        """The places, and the amplitude of each of the packet's symbols up to the last of them."""
+        amplitudes = np.zeros(self.places.max() + 1, dtype=np.float32)
+        amplitudes[self.places] = np.sqrt(self.energy)
+        return torch.from_numpy(self.places).to(device), torch.from_numpy(amplitudes).to(device)
+
+    def modulate(self, bits: Sequence[int], device: torch.device) -> Tensor:
+        """The packet's symbols for the block's `message_bits` bits."""
+        places, amplitudes = self._layout(device)
+        symbols = torch.zeros_like(amplitudes, dtype=torch.complex64)
+        symbols[places] = self.block.modulate(bits, device) * amplitudes[places]
+        return symbols * math.sqrt(self.energy.sum() / energy(symbols))
+
+    def trusted_bits(self, observation: Observation) -> list[int]:
+        places, amplitudes = self._layout(observation.y.device)
+        y, gain = observation.scaled(amplitudes, len(amplitudes))
+        return self.block.trusted_bits(y[places], gain[places], observation.channel.noise_var)
 
 
 def highest_rate(order: int, k: float) -> float:

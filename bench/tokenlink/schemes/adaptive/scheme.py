@@ -1,18 +1,16 @@
 """Source coding, channel coding and modulation, chosen for the channel."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from tokenlink.channels.state import ChannelState
 from tokenlink.link import Link
 from tokenlink.phy.ldpc import crc_length
-from tokenlink.phy.power import PowerShare, energy
-from tokenlink.schemes.adaptive.loading import loaded_plan
-from tokenlink.schemes.adaptive.plan import FEWEST_USES, Plan, flat_plan
+from tokenlink.phy.power import PowerShare
+from tokenlink.schemes.adaptive.loading import make_plan
+from tokenlink.schemes.adaptive.plan import FEWEST_USES, Plan
 from tokenlink.schemes.adaptive.source import MOST_OVERHEAD_BITS, Message, load_source_coder
 from tokenlink.schemes.base import Scheme
 from tokenlink.schemes.signals import Observation, Reception, Transmission
@@ -56,9 +54,7 @@ class Adaptive(Scheme):
         uses = self.link.channel_uses(length)
         raw_bits = length * self.link.code.bits_per_token + MOST_OVERHEAD_BITS
         most_bits = raw_bits + crc_length(2 * raw_bits)
-        if channel.is_flat_and_certain:
-            return flat_plan(channel.snr, length, uses, most_bits)
-        return loaded_plan(channel, length, uses, most_bits)
+        return make_plan(channel, length, uses, most_bits)
 
     def _arrives_plain(self, length: int, channel: ChannelState) -> float:
         """The chance that the packet arrives whole without a code."""
@@ -102,28 +98,13 @@ class Adaptive(Scheme):
         y, gain = observation.scaled(share.amplitude(observation.side), kept * code.symbols_per_token)
         return code.most_likely(y.view(kept, -1), gain.view(kept, -1), observation.channel.noise_var).tolist()
 
-    def _amplitudes(self, plan: Plan) -> tuple[Tensor, Tensor]:
-        """The plan's places, and the amplitude of each of the packet's symbols up to the last of them."""
-        amplitudes = np.zeros(plan.places.max() + 1, dtype=np.float32)
-        amplitudes[plan.places] = np.sqrt(plan.energy)
-        return torch.from_numpy(plan.places).to(self.link.device), torch.from_numpy(amplitudes).to(self.link.device)
-
     def _modulate(self, message: Message, plan: Plan, length: int) -> Transmission:
-        places, amplitudes = self._amplitudes(plan)
-        symbols = torch.zeros_like(amplitudes, dtype=torch.complex64)
-        symbols[places] = plan.block.modulate(message.bits, self.link.device) * amplitudes[places]
-        symbols *= math.sqrt(self.link.channel_uses(length) / energy(symbols))
         left_out = sorted(set(range(length)) - set(message.positions))
-        return Transmission(symbols, left_out=left_out, lm_passes=message.passes)
-
-    def _demodulate(self, observation: Observation, plan: Plan) -> list[int]:
-        places, amplitudes = self._amplitudes(plan)
-        y, gain = observation.scaled(amplitudes, len(amplitudes))
-        return plan.block.trusted_bits(y[places], gain[places], observation.channel.noise_var)
+        return Transmission(plan.modulate(message.bits, self.link.device), left_out=left_out, lm_passes=message.passes)
 
     def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
         plans = [self._plan(o.length, o.agreed) for o in observations]
-        messages = [(self._demodulate(o, plan), o.length) for o, plan in zip(observations, plans, strict=True) if plan]
+        messages = [(plan.trusted_bits(o), o.length) for o, plan in zip(observations, plans, strict=True) if plan]
         step = max(1, int(self.link.models.batch_tokens * _DECODERS_PER_BATCH_TOKEN))
         decoded = (
             found
