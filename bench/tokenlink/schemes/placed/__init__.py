@@ -1,0 +1,1 @@
+"""Our masking scheme for a channel whose subcarriers or eigenmodes differ."""
