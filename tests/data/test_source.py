@@ -7,6 +7,7 @@ import pytest
 
 import tokenlink_data
 from tokenlink_data import InputError, Source
+from tokenlink_data.corpora.readers import is_named_for_corpus
 
 
 @pytest.mark.parametrize(
@@ -54,3 +55,19 @@ def test_checking_a_source_imports_nothing_heavy(write):
 
 def test_every_public_name_loads():
     assert all(getattr(tokenlink_data, name).__name__ == name for name in tokenlink_data.__all__)
+
+
+@pytest.mark.parametrize(
+    ("corpus", "file", "path", "is_named"),
+    [
+        ("europarl", "notes.txt", "notes.txt", False),
+        ("europarl", "all/train-00000-of-00001.parquet", "all", False),
+        ("europarl", "all/europarl/en-fr/train-00000-of-00001.parquet", "all", True),
+        ("europarl", "all/ep-00-10-02.txt", "all", True),
+        ("wikitext", "all/wiki.train.raw", "all", True),
+    ],
+    ids=range(5),
+)
+def test_other_text_is_not_taken_for_a_corpus_unasked(corpus, file, path, is_named, write, tmp_path):
+    write(file, "Some words.")
+    assert is_named_for_corpus(Source(corpus, str(tmp_path / path))) is is_named

@@ -66,7 +66,7 @@ class Parser(argparse.ArgumentParser):
         if not self._get_positional_actions():
             return list(words)
         switches = {flag for flag, action in self._option_string_actions.items() if action.type is _truth}
-        closed = []
+        closed: list[str] = []
         for at, word in enumerate(words):
             if word == "--":
                 return closed + list(words[at:])
@@ -108,10 +108,17 @@ def _shape(name: str, field: FieldInfo) -> dict[str, Any]:
     if annotation is bool:
         return _SWITCH
     choices = "|".join(map(str, typing.get_args(annotation))) if origin is typing.Literal else None
-    metavar = choices or name.split("_")[-1].upper()
+    metavar = choices or _metavar(name, annotation)
     if origin in (list, tuple):
         return {"metavar": metavar, "nargs": "+", "action": _Extend if origin is list else "store"}
     return {"metavar": metavar, "type": _or_none if type(None) in typing.get_args(field.annotation) else str}
+
+
+def _metavar(name: str, annotation: Any) -> str:
+    if annotation is int:
+        return "N"
+    last_word = name.split("_")[-1].upper()
+    return "NAME" if last_word == "BY" else last_word
 
 
 def _shown_default(default: Any) -> str:

@@ -31,6 +31,8 @@ _NOT_FOR_SEND = {
     "sentences",
     "replace",
     "half_width",
+    "replace",
+    "half_width",
 }
 SUMMARY = "send your own text and see what arrives"
 

@@ -43,7 +43,7 @@ def wikitext_splits(source: Origin) -> dict[str, Split]:
     """The splits that `source` holds. No text is read yet."""
     if source.path is None:
         return {split: Split(lambda: [HUB_ID, HUB_CONFIG], partial(_hub_documents, split)) for split in SPLITS}
-    files = list_files(source.location, lambda name: bool(_FILE.fullmatch(name.name)), "wikitext")
+    files = wikitext_files(source)
     if not files and (saved := saved_splits(source.location)):
         return {split: _table_split(shards, source) for split, shards in saved.items()}
     if not files:
@@ -64,6 +64,11 @@ def wikitext_splits(source: Origin) -> dict[str, Split]:
             edition.setdefault(_SPLIT_OF[named[1]], []).append(file)
     chosen = min(editions, key=lambda edition: (edition[0] != ".raw", "raw" not in edition[1].name))
     return {split: _local_split(members, source, len(editions)) for split, members in editions[chosen].items()}
+
+
+def wikitext_files(source: Origin) -> list[File]:
+    """Those that are named as the releases name theirs."""
+    return list_files(source.location, lambda name: bool(_FILE.fullmatch(name.name)), "wikitext")
 
 
 def clean_articles(lines: Iterable[str]) -> Iterator[str]:
