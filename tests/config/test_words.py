@@ -100,6 +100,12 @@ def test_labels_are_those_that_stored_folders_hold(read, typed, label):
     assert read(stored).variants()[0].label == f"mine,eta={label}"
 
 
+def test_no_is_labelled_as_typed_unless_a_folder_holds_it_as_false():
+    entry = SchemeEntry.model_validate("mine,a=no,b=[0.10]")
+    for held, label in [([], "mine,a=no,b=[0.1]"), (["mine,a=false,b=[0.1]"], "mine,a=false,b=[0.1]")]:
+        assert entry.as_stored(held).variants()[0].label == label
+
+
 @given(st.text("01789_.:eE+-xnoNy", min_size=1, max_size=6), st.floats(1e-30, 1e30))
 def test_what_yaml_1_1_wrote_reads_the_same(tmp_path_factory, text, number):
     values = {"out": text, "schemes": [{"name": "mine", "label": text, "options": {"a": number, "b": text}}]}

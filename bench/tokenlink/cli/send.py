@@ -31,8 +31,6 @@ _NOT_FOR_SEND = {
     "sentences",
     "replace",
     "half_width",
-    "replace",
-    "half_width",
 }
 SUMMARY = "send your own text and see what arrives"
 
