@@ -30,7 +30,7 @@ def online(server, monkeypatch):
     for kind in ("GRAPHQL", "FILE_STREAM", "FILE_TRANSFER"):
         monkeypatch.setenv(f"WANDB_X_{kind}_RETRY_WAIT_MIN_SECONDS", "0.05")
         monkeypatch.setenv(f"WANDB_X_{kind}_RETRY_WAIT_MAX_SECONDS", "0.1")
-    monkeypatch.setenv("WANDB_X_FILE_STREAM_TRANSMIT_INTERVAL", "0.05")
+    monkeypatch.setenv("WANDB_X_FILE_STREAM_TRANSMIT_INTERVAL", "1")
     return server
 
 

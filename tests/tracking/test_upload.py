@@ -127,6 +127,7 @@ def test_an_upload_that_broke_off_is_completed(online, finished, impatient, capl
         for run in online.runs.values():
             if run.history:
                 del run.history[1:]
+                run.summary = dict(run.history[0])
                 return DROP
         return None
 

@@ -15,7 +15,7 @@ from tokenlink.results.merged import Results
 from tokenlink.results.store import RunFolder
 from tokenlink.tracking import session
 from tokenlink.tracking.feed import Feed, Plan
-from tokenlink.tracking.standings import flat_line
+from tokenlink.tracking.standings import flat_lines
 
 log = logging.getLogger(__name__)
 
@@ -99,10 +99,9 @@ class LiveProgress:
 
     def _objective(self) -> dict[str, Any]:
         """The leaderboard's line of the command's first scheme, and each scheme's score under its label."""
-        board = leaderboard(Results([self._folder.path]))
-        lines = {standing.scheme: flat_line(standing, board) for standing in board.standings}
-        score = f"mean_{board.metric}"
-        figures = lines[self._labels[0]] | {f"{score}/{label}": line[score] for label, line in lines.items()}
+        results = Results([self._folder.path])
+        lines = {line["scheme"]: line for line in flat_lines(results, leaderboard(results))}
+        figures = lines[self._labels[0]] | {f"score/{label}": line["score"] for label, line in lines.items()}
         return {name: value for name, value in figures.items() if value is not None}
 
     @contextmanager

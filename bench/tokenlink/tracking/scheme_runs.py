@@ -1,23 +1,23 @@
 """What each scheme's W&B run holds. Nothing here talks to W&B."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from tokenlink.metrics.figures import figures
 from tokenlink.results import store
 from tokenlink.results.leaderboard import Leaderboard
-from tokenlink.results.merged import Results, Run
-from tokenlink.tracking.standings import flat_line
+from tokenlink.results.merged import Results
+from tokenlink.tracking.standings import flat_lines
 from tokenlink_data.cache import json_digest
 
 _SAMPLE_PACKETS = 16
 _SAMPLE_COLUMNS = ["snr_db", "packet", "instant_snr_db", "sent", "received"]
 _FILES = (store.CONFIG, store.MANIFEST, store.SUMMARY, store.PACKETS, store.TIMING, store.TRACE, "report.html")
-_SNR_DEFINITION = "mean Es/N0 in dB"
+_SNR_MEANING = "mean Es/N0 in dB"
 
 Line = dict[str, Any]
 
@@ -27,13 +27,13 @@ class SchemeRun:
     """Its `id` stands for its `curve`, which never changes. The rest follows the leaderboard.
 
     Attributes:
-        label: The scheme's label in its `folder`; among merged folders, its `name` may be longer.
+        slot: Its place in its `folder`, which a run with more results takes over.
         files: The folder's, for the artifact. Only the folder's leading scheme has any.
     """
 
     id: str
     name: str
-    label: str
+    slot: str
     group: str
     folder: Path
     config: Line
@@ -43,78 +43,86 @@ class SchemeRun:
     files: list[Path]
 
 
-class _Source(NamedTuple):
-    """A folder that holds a scheme under `label`, and its summary as it is stored, before any upgrade."""
-
-    run: Run
-    label: str
-    stored: Line
-
-
 def scheme_runs(results: Results, board: Leaderboard) -> list[SchemeRun]:
-    """Best first. A scheme that has no results yet stands only in the others' leaderboard tables."""
-    lines = [flat_line(standing, board) for standing in board.standings]
+    """In the board's order. A scheme that has no results yet stands only in the others' leaderboard tables."""
+    lines = flat_lines(results, board)
     samples = list(results.samples(_SAMPLE_PACKETS))
-    sample_columns = _SAMPLE_COLUMNS + list(figures(results.runs[0].summary))
-    stored = [run.folder.read_json(store.SUMMARY) or run.summary for run in results.runs]
     floors = {f"sim_floor_{name}": floor for name, floor in results.sim_floor.items()}
+    part = _part(results)
     found: list[SchemeRun] = []
     for line in lines:
         name = line["scheme"]
         if not (curve := _curve(results, name)):
             continue
-        sources = [
-            _Source(run, label, summary)
-            for run, summary in zip(results.runs, stored, strict=True)
-            for label, merged in run.labels.items()
-            if merged == name and label in summary["schemes"]
-        ]
-        home, label, summary = sources[0]
+        sources = [(run, label) for run in results.runs for label, merged in run.labels.items() if merged == name]
+        ids = sorted({_run_id(run.folder.path, label) for run, label in sources})
+        home, label = sources[0]
         folder = home.folder.path
-        own_samples = [
-            {column: sample.get(column) for column in sample_columns} for sample in samples if sample["scheme"] == name
-        ]
         scheme_run = SchemeRun(
-            id=_run_id(sources),
+            id=ids[0] if len(ids) == 1 and not part else json_digest([ids, part])[:16],
             name=name,
-            label=label,
-            group=f"{summary['setting']['corpus']}-{json_digest([summary['setting'], summary['packets_hash']])[:8]}",
+            slot=label + part,
+            group=_group(home.summary) + part,
             folder=folder,
-            config=_config(name, results.schemes[name], home.summary, board),
+            config=_config(name, results, home.summary, board),
             curve=curve,
             summary=line | _at_each_snr(curve, results) | floors,
-            tables={"leaderboard": lines, "samples": own_samples},
+            tables={"leaderboard": _without_empty_means(lines), "samples": _samples(samples, name, results)},
             files=[] if any(other.folder == folder for other in found) else _files(folder),
         )
         found.append(scheme_run)
     return found
 
 
-def _run_id(sources: list[_Source]) -> str:
-    """The same results always have the same id. Runs in users' projects depend on this recipe."""
-    _, label, summary = sources[0]
-    fullest: dict[float, Line] = {}
-    for source in sources:
-        for row in (row for row in source.stored["results"] if row["scheme"] == source.label):
-            if row["packets"] > fullest.get(row["snr_db"], {"packets": 0})["packets"]:
-                fullest[row["snr_db"]] = row
-    snrs = sorted(fullest)
-    packets = max((row["packets"] for row in fullest.values()), default=0)
-    facts = {"scheme": label, **summary["setting"], **summary["schemes"][label], "packets": packets, "snr": snrs}
-    return json_digest([facts, [fullest[snr_db] for snr_db in snrs]])[:16]
+def _part(results: Results) -> str:
+    """A suffix that stands for the trials that were selected; empty if those are all."""
+    selection = results.selection
+    rows = [row for run in results.runs for row in run.summary["results"] if row["scheme"] in run.labels]
+    if all(selection.keeps(row["snr_db"], row["packets"] - 1) for row in rows):
+        return ""
+    return f"-part-{json_digest([results.packets, results.snrs])[:4]}"
 
 
-def _config(name: str, description: Mapping[str, Any], summary: Mapping[str, Any], board: Leaderboard) -> Line:
+def _run_id(folder: Path, label: str) -> str:
+    """The same results always have the same id. Users' runs depend on this recipe, so it reads no upgraded key."""
+    summary = json.loads((folder / store.SUMMARY).read_bytes())
+    rows = [row for row in summary["results"] if row["scheme"] == label]
+    facts = {
+        "scheme": label,
+        **summary["setting"],
+        **summary["schemes"][label],
+        "packets": max((row["packets"] for row in rows), default=0),
+        "snr": sorted(row["snr_db"] for row in rows),
+    }
+    return json_digest([facts, rows])[:16]
+
+
+def _group(summary: Mapping[str, Any]) -> str:
+    return f"{summary['setting']['corpus']}-{json_digest([summary['setting'], summary['packets_hash']])[:8]}"
+
+
+def _config(name: str, results: Results, summary: Mapping[str, Any], board: Leaderboard) -> Line:
     return {
         "scheme": name,
         **summary["setting"],
-        **description,
-        "packets": summary["packets"],
+        **results.schemes[name],
+        "packets": results.packets,
         "snr": board.snrs,
-        "snr_definition": _SNR_DEFINITION,
+        "snr_db_is": _SNR_MEANING,
+        "side_bit_allowance": board.side_bit_allowance,
         "hardware": summary["hardware"],
         "versions": summary["versions"],
     }
+
+
+def _without_empty_means(lines: list[Line]) -> list[Line]:
+    columns = [key for key in lines[0] if not key.startswith("mean_") or any(line[key] is not None for line in lines)]
+    return [{column: line[column] for column in columns} for line in lines]
+
+
+def _samples(samples: list[Line], name: str, results: Results) -> list[Line]:
+    columns = _SAMPLE_COLUMNS + results.measures
+    return [{column: sample.get(column) for column in columns} for sample in samples if sample["scheme"] == name]
 
 
 def _curve(results: Results, name: str) -> list[Line]:
@@ -123,7 +131,7 @@ def _curve(results: Results, name: str) -> list[Line]:
 
 
 def _at_each_snr(curve: list[Line], results: Results) -> Line:
-    columns = [f"{measure}{suffix}" for measure in figures(results.runs[0].summary) for suffix in ("", "_pooled")]
+    columns = [f"{measure}{suffix}" for measure in results.measures for suffix in ("", "_pooled")]
     return {f"{column}@{row['snr_db']:g}dB": row[column] for row in curve for column in columns if column in row}
 
 

@@ -1,24 +1,45 @@
 """The leaderboard as W&B takes it: flat names and plain values."""
 
+from statistics import fmean
 from typing import Any
 
 from tokenlink.results.leaderboard import Leaderboard, Standing
+from tokenlink.results.merged import Results
+from tokenlink.results.summary import mean_fields
 
 
-def flat_line(standing: Standing, board: Leaderboard) -> dict[str, Any]:
-    """A scheme's line. Every scheme of a board has the same keys."""
-    score, difference, needed = standing.score, standing.difference, standing.snr_needed
-    return {
+def flat_lines(results: Results, board: Leaderboard) -> list[dict[str, Any]]:
+    """A line for each scheme, in the board's order, all with the same keys."""
+    return [_line(standing, board) | _own_floors(results, standing.scheme, board) for standing in board.standings]
+
+
+def _line(standing: Standing, board: Leaderboard) -> dict[str, Any]:
+    score, needed = standing.score, standing.snr_needed
+    line = {
         "rank": standing.rank,
         "scheme": standing.scheme,
+        "unranked": standing.unranked,
+        "score": score.mean if score else None,
+        "score_ci95": score.ci95 if score else None,
+        "pooled": standing.pooled if score else None,
         "ranked_by": board.metric,
+        "ranked_packets": standing.packets,
         "transmitter_knows_channel": standing.transmitter_knows_channel,
-        **{f"mean_{name}": mean for name, mean in standing.means.items()},
-        f"mean_{board.metric}_ci95": score and score.ci95,
+        "own_corpus": standing.own_corpus,
         "reference": board.reference,
-        "difference": difference and difference.mean,
-        "difference_ci95": difference and difference.ci95,
+        **mean_fields("difference", standing.gap),
         "target_sim": board.target_sim,
         "snr_needed_db": needed.snr_db if needed and needed.side == "at" else None,
         "seconds_per_packet": standing.seconds_per_packet,
     }
+    for name, mean in standing.figures.items():
+        line |= mean_fields(f"mean_{name}", mean)
+    return line
+
+
+def _own_floors(results: Results, label: str, board: Leaderboard) -> dict[str, float | None]:
+    floors = {}
+    for sim in results.sims:
+        values = [results.own_floors.get((label, snr_db), {}).get(sim) for snr_db in board.snrs]
+        floors[f"own_floor_{sim}"] = fmean(values) if values and None not in values else None
+    return floors

@@ -54,7 +54,7 @@ def _upload(client: Client, scheme: SchemeRun) -> None:
     with finishing(run):
         _fill(run, scheme)
     notes = Notes(scheme.folder)
-    key = ("online", client.destination, scheme.group, scheme.label)
+    key = ("online", client.destination, scheme.group, scheme.slot)
     earlier = notes.read(*key)
     if earlier and not earlier.startswith(scheme.id):
         _supersede(client, scheme, earlier, run.id)
@@ -75,7 +75,7 @@ def _write_offline(client: Client, scheme: SchemeRun) -> None:
     """An offline run cannot be updated, so a new one takes its place if anything has changed."""
     notes = Notes(scheme.folder)
     content = json_digest([client.destination, scheme.id, scheme.group, scheme.summary, scheme.tables["leaderboard"]])
-    earlier = notes.read("offline", scheme.label) or {}
+    earlier = notes.read("offline", scheme.slot) or {}
     held = [path for path in scheme.folder.glob("*wandb/offline-run-*") if path.name == earlier.get("name")]
     if held and earlier["content"] == content:
         return
@@ -83,7 +83,7 @@ def _write_offline(client: Client, scheme: SchemeRun) -> None:
     written = Path(run.settings.sync_dir)
     with finishing(run):
         _fill(run, scheme)
-    notes.write("offline", scheme.label, value={"name": written.name, "content": content})
+    notes.write("offline", scheme.slot, value={"name": written.name, "content": content})
     for path in held:
         shutil.rmtree(path, ignore_errors=True)
 
