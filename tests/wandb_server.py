@@ -193,7 +193,7 @@ class StandIn(ThreadingHTTPServer):
         if self.trials and not json.loads(variables["runState"]):
             run_id, parameters = self.trials.pop(0)
             arguments = {key: {"value": value} for key, value in parameters.items()}
-            commands = [{"type": "run", "run_id": run_id, "program": "", "args": arguments}]
+            commands = [{"type": "run", "run_id": run_id, "program": self.sweep_config["program"], "args": arguments}]
         return {"agentHeartbeat": {"agent": {"id": "agent"}, "commands": json.dumps(commands)}}
 
 

@@ -59,10 +59,12 @@ class Feed:
     Attributes:
         active: Whether rows go anywhere.
         named: Whether the run is one that WANDB_RUN_ID names, as under a sweep's agent.
+        exit_code: What the run ends with. An exception makes it 1.
     """
 
     def __init__(self, mode: str, project: str | None, folder: Path, plan: Plan) -> None:
         self.active = self.named = False
+        self.exit_code = 0
         self._mode, self._folder, self._plan = mode, folder, plan
         self._client = Client(mode, project)
         self._rows: queue.SimpleQueue[_Row | None] = queue.SimpleQueue()
@@ -119,7 +121,7 @@ class Feed:
             else:
                 run = self._start()
                 self._log(run)
-                finish(run, exit_code=int(self._failed))
+                finish(run, exit_code=1 if self._failed else self.exit_code)
         except Exception as error:  # whatever ails W&B, the command goes on
             self._warn(session.reason(error))
         self.active = False

@@ -85,7 +85,7 @@ class LiveProgress:
         try:
             if failure is None and self._feed.active and self._feed.named:
                 with self._harmless():
-                    self._feed.put(self._objective())
+                    self._put_objective()
         finally:
             self._feed.__exit__(failure, *details)
 
@@ -97,12 +97,16 @@ class LiveProgress:
     def _put(self, figures: Mapping[str, float]) -> None:
         self._feed.put({_DONE: self._done, "progress/fraction": self._done / self._total, **figures})
 
-    def _objective(self) -> dict[str, Any]:
+    def _put_objective(self) -> None:
         """The leaderboard's line of the command's first scheme, and each scheme's score under its label."""
         results = Results([self._folder.path])
         lines = {line["scheme"]: line for line in flat_lines(results, leaderboard(results))}
-        figures = lines[self._labels[0]] | {f"score/{label}": line["score"] for label, line in lines.items()}
-        return {name: value for name, value in figures.items() if value is not None}
+        if self._labels[0] in results.unfinished:  # a score on a few packets would mislead a W&B sweep
+            self._feed.exit_code = 1
+            return
+        scores = {f"score/{label}": line["score"] for label, line in lines.items() if label not in results.unfinished}
+        figures = lines[self._labels[0]] | scores
+        self._feed.put({name: value for name, value in figures.items() if value is not None})
 
     @contextmanager
     def _harmless(self) -> Iterator[None]:
