@@ -5,7 +5,14 @@ import pytest
 import wandb
 
 from tokenlink.cli import main
+from tokenlink.report.charts import Charts
 from wandb_server import KEY, StandIn, environment
+
+
+@pytest.fixture(autouse=True)
+def _no_drawings(monkeypatch):
+    """They take most of a small run's time, and W&B only gets their files."""
+    monkeypatch.setattr(Charts, "all", lambda _: [])
 
 
 @pytest.fixture

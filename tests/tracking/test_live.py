@@ -60,7 +60,8 @@ def test_no_batch_waits_for_a_failing_server(online, monkeypatch, caplog, fault,
     monkeypatch.setattr(live, "_FINISH_SECONDS", 1)
     online.fault = lambda *_: fault if len(online.requests) > after else None
     with progress() as sweep:
-        sweep.begin(1000, 0, NO_SCORES())
+        sweep.begin(1001, 0, NO_SCORES())
+        sweep.add(lines("ml", 0.5))
         assert online.wait_for(lambda: len(online.requests) > after)
         for _ in range(500):
             sweep.add(lines("ml", 0.5, 0.5))

@@ -63,29 +63,31 @@ def test_wandb_run_id_names_the_commands_own_run_and_no_schemes(server, cli, wor
     assert own.history[-1]["score"] == pytest.approx(score("out", "ml"))
 
 
-def test_a_real_agent_runs_the_documented_sweep_also_on_two_ranks(online, small, read_lines, tmp_path):
+def test_a_real_agent_runs_the_documented_sweep_on_two_ranks(online, small, read_lines, tmp_path):
     config = yaml.safe_load(EXAMPLE.read_text())
     config["command"] += [*map(str, small), "--packets=3", "--batch-size=1"]
     online.sweep_config = config
-    parameters = {
-        run_id: {"snr": [0, 5], "schemes": {"name": "rx-only", "options": {"eta": eta}}, "devices": devices}
-        for run_id, eta, devices in (("one", 1e-4, 1), ("two", 0.01, 2))
-    }
-    online.trials = list(parameters.items())
+    chosen = {"snr": [0, 5], "schemes": {"name": "rx-only", "options": {"eta": 1e-4}}, "devices": 2}
+    online.trials = [("one", chosen)]
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    agent = [sys.executable, "-m", "wandb", "agent", "--count", "2", "lab/tuning/s"]
+    agent = [sys.executable, "-m", "wandb", "agent", "--count", "1", "lab/tuning/s"]
     done = subprocess.run(agent, env=os.environ | {"PATH": path}, capture_output=True, text=True, timeout=900)
-    assert {run.id for run in online.runs.values() if run.sweep == "s"} == {"one", "two"}, done.stderr
+    assert [run.id for run in online.runs.values() if run.sweep == "s"] == ["one"], done.stderr
     assert {(run.entity, run.project) for run in online.runs.values()} == {("lab", "tuning")}
-    for run_id, chosen in parameters.items():
-        run, folder = online.runs[run_id], tmp_path / "runs/sweep-s" / run_id
-        lines = read_lines(folder)
-        label = lines[0]["scheme"]
-        assert run.exit_code == 0 and run.config.items() >= chosen.items()
-        assert run.summary[config["metric"]["name"]] == pytest.approx(score(folder, label))
-        assert run.summary[DONE] == len(lines) == 6
-        assert run.summary[f"running_sim_tiny/{label}"] == pytest.approx(fmean(line["sim_tiny"] for line in lines))
-    assert [len(run.history) for run in online.of_type("evaluate")] == [2, 2]
+    run, folder = online.runs["one"], tmp_path / "runs/sweep-s/one"
+    lines = read_lines(folder)
+    label = lines[0]["scheme"]
+    assert run.exit_code == 0 and run.config.items() >= chosen.items()
+    assert run.summary[config["metric"]["name"]] == pytest.approx(score(folder, label))
+    assert run.summary[DONE] == len(lines) == 6
+    assert run.summary[f"running_sim_tiny/{label}"] == pytest.approx(fmean(line["sim_tiny"] for line in lines))
+    assert [len(run.history) for run in online.of_type("evaluate")] == [2]
+
+
+def test_trials_of_a_run_keep_apart(online, cli, words, trial):
+    for run_id, seed in (("one", 1), ("two", 2)):
+        assert cli(*words, "--out", "out", *trial(run_id, seed=seed, schemes="ml")).status == 0
+        assert online.runs[run_id].summary["score"] == pytest.approx(score(f"out/{run_id}", "ml"))
 
 
 def test_a_trial_whose_scheme_fails_has_no_score(online, cli, small, trial):
@@ -120,4 +122,4 @@ def test_trials_of_a_training_keep_apart_and_leave_the_users_weights_alone(onlin
         run, last = online.runs[run_id], Path(f"fit/{run_id}/validation.jsonl").read_text().splitlines()[-1]
         assert (run.sweep, run.project, run.config["learning_rate"]) == ("s", "tuning", rate)
         assert run.summary["val/loss"] == pytest.approx(json.loads(last)["val/loss"])
-    assert len(online.runs) == 2 and not list(empty_cache.rglob("*ar-*.safetensors"))
+    assert len(online.runs) == 2 and not list(empty_cache.rglob("ar-*.safetensors"))

@@ -9,6 +9,7 @@ from typing import Any, Self
 import pandas as pd
 
 from tokenlink.config.run import RunConfig
+from tokenlink.config.tracking import in_wandb_sweep
 from tokenlink.metrics.sim import Sim
 from tokenlink.results.leaderboard import leaderboard
 from tokenlink.results.merged import Results
@@ -38,6 +39,9 @@ class LiveProgress:
         self._columns = [f"sim_{label}" for label in config.embedder_models()]
         self._sims: defaultdict[tuple[str, str], Sim] = defaultdict(Sim)
         self._total = self._done = 0
+        self._unsent: list[dict[str, float]] = []
+        # Until a batch has run, this may be a finished command again. An agent expects its run in any case.
+        self._wanted = in_wandb_sweep()
         plan = Plan(
             name=f"progress of {folder.path.name}",
             job_type="progress",
@@ -58,7 +62,7 @@ class LiveProgress:
     def begin(self, total: int, done: int, scores: pd.DataFrame) -> None:
         """Of `total` trials, `done` are among the `scores` that the folder holds already."""
         self._total, self._done = total, done
-        if not self._feed.active or done == total:
+        if not self._feed.active:
             return
         with self._harmless():
             asked = scores["scheme"].isin(self._labels) & scores["snr_db"].isin(self._config.snr)
@@ -75,6 +79,7 @@ class LiveProgress:
             return
         with self._harmless():
             self._done += len(lines)
+            self._wanted = True
             figures: dict[str, float] = {}
             for label in {line["scheme"] for line in lines}:
                 for column in self._columns:
@@ -83,7 +88,7 @@ class LiveProgress:
 
     def __exit__(self, failure: type[BaseException] | None, *details: Any) -> None:
         try:
-            if failure is None and self._feed.active and self._feed.named:
+            if failure is None and self._wanted and self._feed.active and self._feed.named:
                 with self._harmless():
                     self._put_objective()
         finally:
@@ -95,18 +100,23 @@ class LiveProgress:
         return {f"running_{column}/{label}": float(sim.compute())}
 
     def _put(self, figures: Mapping[str, float]) -> None:
-        self._feed.put({_DONE: self._done, "progress/fraction": self._done / self._total, **figures})
+        self._unsent.append({_DONE: self._done, "progress/fraction": self._done / max(self._total, 1), **figures})
+        while self._wanted and self._unsent:
+            self._feed.put(self._unsent.pop(0))
 
     def _put_objective(self) -> None:
         """The leaderboard's line of the command's first scheme, and each scheme's score under its label."""
-        results = Results([self._folder.path])
-        lines = {line["scheme"]: line for line in flat_lines(results, leaderboard(results))}
-        if self._labels[0] in results.unfinished:  # a score on a few packets would mislead a W&B sweep
-            self._feed.exit_code = 1
+        self._feed.exit_code = 1
+        if not self._folder.has_results():
             return
-        scores = {f"score/{label}": line["score"] for label, line in lines.items() if label not in results.unfinished}
-        figures = lines[self._labels[0]] | scores
-        self._feed.put({name: value for name, value in figures.items() if value is not None})
+        results = Results([self._folder.path])
+        # A score on a few packets would mislead a W&B sweep.
+        lines = flat_lines(results, leaderboard(results))
+        finished = {line["scheme"]: line for line in lines if line["scheme"] not in results.unfinished}
+        if first := finished.get(self._labels[0]):
+            figures = first | {f"score/{label}": line["score"] for label, line in finished.items()}
+            self._feed.put({name: value for name, value in figures.items() if value is not None})
+            self._feed.exit_code = 0
 
     @contextmanager
     def _harmless(self) -> Iterator[None]:
