@@ -7,7 +7,7 @@ import wandb
 
 from tokenlink.config.run import RunConfig
 from tokenlink.results.store import RunFolder
-from tokenlink.tracking import live
+from tokenlink.tracking import client, live
 from tokenlink.tracking.live import LiveProgress
 from wandb_files import offline_runs
 from wandb_server import DROP, HANG
@@ -53,6 +53,19 @@ def test_a_continued_sweep_goes_on_in_its_run_and_counts_what_it_was_asked_for(o
         sweep.begin(8, 2, pd.DataFrame(lines("ml", 0.25, 0.75) + not_asked_for))
         sweep.add(lines("ml", 0.125))
     assert len(online.runs) == 1 and run.curve(DONE, "running_sim_minilm/ml")[-1] == (3, 0.375)
+
+
+def test_a_sweep_whose_run_was_deleted_goes_on_in_a_new_one(online, monkeypatch):
+    monkeypatch.setattr(client, "_START_SECONDS", 3)
+    monkeypatch.setenv("WANDB_X_GRAPHQL_RETRY_MAX", "1000")
+    online.refusal = 409
+    for _ in range(2):
+        with progress() as sweep:
+            sweep.begin(8, 0, NO_SCORES())
+            sweep.add(lines("ml", 0.5))
+        (run,) = online.runs.values()
+        assert run.summary[DONE] == 1
+        online.delete(run)
 
 
 @pytest.mark.parametrize(("fault", "after"), [(HANG, 0), (401, 0), (HANG, 3), (DROP, 3), (429, 3)])

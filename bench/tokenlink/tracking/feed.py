@@ -132,19 +132,32 @@ class Feed:
         settings: dict[str, Any] = {"run_job_type": plan.job_type, "run_name": plan.name, "run_group": plan.group}
         settings |= given.model_dump(include=set(settings), exclude_none=True)
         settings["finish_timeout"] = self._patience()
-        if self._client.alone:  # otherwise W&B's process is the caller's, and would hold up their exit as long
+        run_id = given.run_id if self.named else self._own_id()
+        if self._may_keep_trying(run_id):
             settings["init_timeout"] = _START_SECONDS
         if not plan.stoppable:
             settings["stop_fn"] = lambda: None
         if not self.named:
-            return self._client.start(self._folder, self._own_id(), config, **settings)
+            return self._client.start(self._folder, run_id, config, **settings)
         if given.sweep_id:
             # The sweep learns from the parameters as it chose them, and finds the run only in its own project.
             config |= dict_from_config_file(given.sweep_param_path or "") or {}
             settings |= given.model_dump(include={"sweep_id", "project"}, exclude_none=True)
         if given.resume or given.resume_from or given.fork_from:
             settings |= {"resume": given.resume, "resume_from": given.resume_from, "fork_from": given.fork_from}
-        return self._client.start(self._folder, given.run_id, config, launch=given.launch, **settings)
+        return self._client.start(self._folder, run_id, config, launch=given.launch, **settings)
+
+    def _may_keep_trying(self, run_id: str) -> bool:
+        """Not for an id that was used before: it may have been deleted, which some servers say only at the time limit.
+
+        Nor if W&B's process is the caller's, whose exit would be held up as long.
+        """
+        if not (self._client.online and self._client.alone):
+            return False
+        notes = Notes(self._folder)
+        used = notes.read("used", run_id)
+        notes.write("used", run_id, value=True)
+        return not used
 
     def _own_id(self) -> str:
         if not self._client.online:
