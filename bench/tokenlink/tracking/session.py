@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import wandb
+from wandb import env
 from wandb.sdk import wandb_setup
 from wandb.sdk.lib import wbauth
 
@@ -64,14 +65,14 @@ def _read_settings() -> Any:
 
 
 def _default_settings() -> Any:
-    folder = Path(os.environ.get(wandb.env.CONFIG_DIR) or "~/.config/wandb").expanduser()
+    folder = Path(os.environ.get(env.CONFIG_DIR) or "~/.config/wandb").expanduser()
     return wandb.Settings(settings_system=str(folder / "settings"), quiet=True)
 
 
 def _chosen_modes(fresh: Any) -> set[str]:
     """Every mode that the user has chosen, including those that W&B itself would overlook."""
     modes = {fresh.mode}
-    if wandb.env.MODE not in os.environ:
+    if env.MODE not in os.environ:
         # W&B drops a whole file for one bad key. It also writes `wandb offline` under WANDB_DIR, and never reads that.
         for settings in (_default_settings(), fresh):
             modes.add(settings.read_system_settings().all().get("mode", "online"))
@@ -87,7 +88,7 @@ def _logged_in(settings: Any) -> bool:
     return bool(
         settings.api_key
         or settings.identity_token_file
-        or os.environ.get(wandb.env.API_KEY)
+        or os.environ.get(env.API_KEY)
         or wbauth.session_credentials(host=host)
         or wbauth.read_netrc_auth(host=host)
     )

@@ -41,5 +41,6 @@ def _own_floors(results: Results, label: str, board: Leaderboard) -> dict[str, f
     floors = {}
     for sim in results.sims:
         values = [results.own_floors.get((label, snr_db), {}).get(sim) for snr_db in board.snrs]
-        floors[f"own_floor_{sim}"] = fmean(values) if values and None not in values else None
+        known = [value for value in values if value is not None]
+        floors[f"own_floor_{sim}"] = fmean(known) if known and len(known) == len(values) else None
     return floors
