@@ -54,7 +54,8 @@ class Preemption(Callback):
     def on_train_end(self, *_: Any) -> None:
         self._stack.close()
 
-    on_exception = on_train_end
+    def on_exception(self, *_: Any) -> None:
+        self._stack.close()
 
     def _any_signalled(self, trainer: Trainer) -> bool:
         return trainer.strategy.reduce_boolean_decision(self._terminated or self._noticed, all=False)
