@@ -1,5 +1,6 @@
 """A stand-in for a GPU. Its tensors are the CPU's, but report another device and fail where CUDA's would."""
 
+import sys
 import weakref
 from contextlib import contextmanager
 from unittest import mock
@@ -167,6 +168,8 @@ def second_device():
     with (
         mock.patch.object(devices, "_build", on_device),
         mock.patch.object(type(sionna.phy.config), "available_devices", ["cpu", str(DEVICE)]),
+        # CUDA has fused optimisers too. Torch hides the module that asks.
+        mock.patch.object(sys.modules["torch.optim.adam"], "_device_dtype_check_for_fused"),
         SecondDevice() as device,
     ):
         yield device

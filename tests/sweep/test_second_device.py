@@ -166,7 +166,7 @@ def test_batch_tokens_bounds_memory_and_leaves_results_unchanged(settings, schem
         return received, device.peak - device.live
 
     with second_device() as device:
-        bounded = Sender(settings(scheme, snr=[8], packets=7, batch_tokens=64), DEVICE)
+        bounded = Sender(settings(scheme, snr=[8], packets=7, batch_tokens=2 * LENGTH), DEVICE)
         gc.collect()
         _, few = measured(bounded.trials[:2])
         received, many = measured(bounded.trials)
