@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import signal
@@ -42,6 +43,7 @@ def _private_environment(tmp_path_factory):
             patch.setenv(name, "true")
         torch.set_num_threads(1)
         quieten_libraries()
+        gc.freeze()  # the libraries' objects would slow every collection
         yield
 
 

@@ -8,6 +8,7 @@ import time
 import numpy as np
 import pytest
 
+from tokenlink.config.run import RunConfig
 from tokenlink.results.locking import holding
 from tokenlink.results.store import RunFolder
 
@@ -149,3 +150,17 @@ def test_all_schemes_skips_those_that_cannot_run(run_schemes, monkeypatch, tmp_p
     finished = run_schemes("all")
     assert finished.status == 0 and "skipping e2e: e2e has not been trained" in finished.err
     assert len(received("ml")) == 4 and "e2e" not in (tmp_path / "out/config.yaml").read_text()
+
+
+def test_a_pointer_in_place_of_the_results_is_named_and_kept(run_schemes, tmp_path):
+    run_schemes("ml")
+    pointer = f"version https://git-lfs.github.com/spec/v1\noid sha256:{'0' * 64}\nsize 12345\n"
+    (tmp_path / "out/packets.jsonl").write_text(pointer)
+    assert "git lfs pull" in run_schemes("ml").refusal
+    assert (tmp_path / "out/packets.jsonl").read_text() == pointer
+
+
+def test_a_users_own_text_never_stands_in_for_another_corpuss_counts(tmp_path):
+    (tmp_path / "mine.txt").write_text("Some words of my own.")
+    settings = {"corpus": "text", "path": tmp_path / "mine.txt", "counts_corpus": "wikitext"}
+    assert RunConfig.resolve(None, settings).counts_source.path is None

@@ -12,6 +12,7 @@ from tokenlink.config.settings import Corpus, Settings
 from tokenlink.config.snr import SnrList
 from tokenlink.config.stopping import StoppingSettings
 from tokenlink.config.topic import Topic
+from tokenlink_data.corpora.readers import is_named_for_corpus
 from tokenlink_data.errors import InputError
 from tokenlink_data.source import Source
 
@@ -83,5 +84,6 @@ class RunConfig(StoppingSettings, ChannelSettings, MeasureSettings, SpeedSetting
             with contextlib.suppress(InputError):
                 nearby = Source(self.counts_corpus, self.path, language=language)
                 nearby.check()
-                return nearby
+                if is_named_for_corpus(nearby):
+                    return nearby
         return Source(self.counts_corpus, self.counts_path, language=language)

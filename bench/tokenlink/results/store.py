@@ -17,6 +17,7 @@ from tokenlink.config.snr import snr_point
 from tokenlink.results.upgrades import upgrade
 from tokenlink_data.cache import replacing
 from tokenlink_data.errors import InputError
+from tokenlink_data.files.lfs import refuse_lfs_pointer
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +48,7 @@ class RunFolder:
     def read_json(self, name: str) -> dict[str, Any] | None:
         """None if there is no such file. What an earlier release wrote is upgraded here, and only here."""
         file = self.path / name
+        refuse_lfs_pointer(file)
         try:
             content = json.loads(file.read_bytes())
             version = content["format"]
@@ -79,6 +81,7 @@ class RunFolder:
     def _parsed(self, name: str) -> Iterator[tuple[bytes, dict[str, Any] | None]]:
         if not (self.path / name).exists():
             return
+        refuse_lfs_pointer(self.path / name)
         with (self.path / name).open("rb") as stream:
             for line in stream:
                 try:

@@ -104,8 +104,10 @@ class Sweep:
         held = from_every_rank(self._trainer, self.folder.read_json(MANIFEST))[0]
         if held is None:
             return
-        asked = list(self._lineup.variants.values())
-        variants = [upgrades.continued(variant, held["schemes"]) for variant in asked]
+        entries = [entry.as_stored(held["schemes"]) for entry in self.config.schemes]
+        asked = self.config.variants()
+        self.config = self.config.model_copy(update={"schemes": entries})
+        variants = [upgrades.continued(variant, held["schemes"]) for variant in self.config.variants()]
         if variants != asked:
             self._lineup = Lineup(variants, self._classes)
         if self._link.models.counted is None and upgrades.began_without_general_counts(held["schemes"]):
