@@ -8,6 +8,7 @@ import numpy as np
 from tokenlink.channels.antennas import Antennas
 from tokenlink.channels.base import Channel, Fades, Grid
 from tokenlink_data.errors import InputError
+from tokenlink_data.files.lfs import refuse_lfs_pointer
 
 _SHAPES = "[snapshots], [snapshots, fades], [snapshots, rx, tx] or [snapshots, fades, rx, tx]"
 
@@ -45,6 +46,7 @@ class Measured(Channel):
 
 def _read(file: Path) -> np.ndarray:
     """[snapshots, fades, rx, tx]."""
+    refuse_lfs_pointer(file)
     try:
         with file.open("rb") as stream:
             gains = np.lib.format.read_array(stream, allow_pickle=False)
