@@ -2,7 +2,7 @@
 
 Where a trial depends on the channel through its instantaneous SNR x alone, a figure has one mean curve m(x), and its
 mean at a mean SNR s is ∫ m(x) dF(x − s), with F the law of the fade in dB. All trials sample that one curve.
-`docs/statistics.md` gives the method, and the simulation that set the constants here.
+`docs/statistics.md` gives the method, and a simulation that checks the constants here.
 """
 
 import math
@@ -19,15 +19,15 @@ _WEIGHT_SMOOTHING_DB = 0.2
 # How far the squared residuals are averaged, so that a few that are small by chance don't narrow the interval.
 _NOISE_SMOOTHING_DB = 2.0
 # The shares of the variance's terms. They give the narrowest intervals that kept their coverage at 8 packets.
-_PACKET_SHARE = 0.78
-_LOCAL_SHARE = 0.9
-_STEP_SHARE = 0.45
+_PACKET_SHARE = 0.8
+_LOCAL_SHARE = 0.7
+_STEP_SHARE = 0.6
 _SHIFT_SHARE = 0.5
-_YES_OR_NO_SHARE = 0.5
+_YES_OR_NO_SHARE = 0.4
 # Past the last trial, the figure is taken to make this share of the way to its limit, as one standard error.
-_UNSEEN_SHARE = 0.65
-# A packet has several trials where the figure moves, so it is worth about this many degrees of freedom.
-_FREEDOM_PER_PACKET = 4
+_UNSEEN_SHARE = 0.7
+# The shares already allow for the variance's own error at 8 packets. This widens the interval a little below that.
+_FREEDOM_PER_PACKET = 8
 # Below this instantaneous SNR, no scheme delivers a packet whole.
 _HOPELESS_DB = -10.0
 # A mean SNR is covered if the trials are worth at least this share of a sample drawn for it.
@@ -132,19 +132,20 @@ class Pool:
             noise += _YES_OR_NO_SHARE * np.maximum(chance * (1 - chance), 0)
         jumps = _jumps(self._x, y)
         factor = student_factor(_FREEDOM_PER_PACKET * (self._count - 1))
+        # Taken from the last trial's value, so that a figure that never varies keeps its value exactly.
+        offsets, least, most = y - y[-1], y.min(), y.max()
         found = []
         for target in targets:
             by_packet = np.bincount(self._packet, target.weights * residuals)
             variance = (
-                _PACKET_SHARE * np.sum(by_packet**2)
+                _PACKET_SHARE * (by_packet**2).sum()
                 + target.weights**2 @ noise
-                + _STEP_SHARE * np.sum((target.gaps * jumps) ** 2) / 12  # a step is anywhere in its gap, evenly
-                + _SHIFT_SHARE * (target.shift @ (y - y[-1])) ** 2
+                + _STEP_SHARE * ((target.gaps * jumps) ** 2).sum() / 12  # a step is anywhere in its gap, evenly
+                + _SHIFT_SHARE * (target.shift @ offsets) ** 2
                 + (_UNSEEN_SHARE * target.below * fall) ** 2
                 + (_UNSEEN_SHARE * target.above * rise) ** 2
             )
-            # Taken from the last trial's value, so that a figure that never varies keeps its value exactly.
-            mean = np.clip(y[-1] + target.weights @ (y - y[-1]), y.min(), y.max())
+            mean = min(max(y[-1] + target.weights @ offsets, least), most)
             found.append(Estimate(float(mean), factor * math.sqrt(variance), self._count, shown))
         return found
 
@@ -158,7 +159,7 @@ def smoothed(x: np.ndarray, y: np.ndarray, stiffness_db: float) -> np.ndarray:
     """The m that minimises Σ (m − y)² + stiffness · Σ (Δm)² / Δx, for sorted `x`. It keeps y's sum and its range."""
     pull = stiffness_db / np.maximum(np.diff(x), _LEAST_GAP_DB)
     to_left, to_right = np.append(0, pull), np.append(pull, 0)
-    return solveh_banded(np.stack([-to_left, 1 + to_left + to_right]), y)
+    return solveh_banded(np.stack([-to_left, 1 + to_left + to_right]), y, check_finite=False)
 
 
 def difference_scale(scale: Scale) -> Scale:
