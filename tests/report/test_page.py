@@ -1,6 +1,7 @@
 """The page in Chromium."""
 
 import shutil
+from functools import cache
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -18,15 +19,20 @@ def browser():
         yield playwright.chromium.launch(executable_path=chromium)
 
 
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    return cache(lambda results: write_report(results, tmp_path_factory.mktemp("report")))
+
+
 @pytest.fixture
-def opened(browser, tmp_path):
+def opened(browser, written, tmp_path):
     """Opens a report's page, alone in a folder. It may ask for no other file, and raise no error."""
     page, trouble = browser.new_page(), []
     page.on("pageerror", trouble.append)
     page.on("request", lambda request: request.url.endswith("alone.html") or trouble.append(request.url))
 
     def opened(results, width=1280):
-        shutil.copy(write_report(results, tmp_path / "report"), tmp_path / "alone.html")
+        shutil.copy(written(results), tmp_path / "alone.html")
         page.set_viewport_size({"width": width, "height": 900})
         page.goto((tmp_path / "alone.html").as_uri())
         return page
@@ -63,3 +69,10 @@ def test_users_text_stays_text(opened, awkward, awkward_labels):
     assert awkward_labels[0] in page.locator("#leaderboard bdi").all_text_contents()
     assert awkward_labels[0] in page.text_content("#sent")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+@pytest.mark.parametrize("others", [["ml"], []])
+def test_a_scheme_with_no_line_is_listed_apart(opened, make_results, scheme, undrawn, others):
+    page = opened(make_results([scheme("broken", snrs=[]), *map(scheme, others)]))
+    assert "unfinished: no results" in page.locator("#leaderboard tbody.apart").inner_text()
+    assert page.locator("#leaderboard .rank").count() == page.locator("#packets").count() == len(others)

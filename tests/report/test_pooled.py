@@ -39,10 +39,20 @@ def test_pooled_means_differences_and_the_snr_needed_meet_the_integral(make_resu
 
 def test_only_a_scheme_that_declares_it_is_pooled(cli, make_run, scheme, undrawn):
     folder = make_run([scheme("ml"), scheme("mine", 3, poolable=False)], packets=8)
-    assert "Plain means, for want of `poolable = True`: mine." in cli("report", folder).out
+    shown = cli("report", folder).out
     board = pd.read_csv(folder / "tables/leaderboard.csv").set_index("scheme")
-    assert board["pooled"].to_dict() == {"mine": False, "ml": True}
     assert board["sim_minilm_pooled"].isna().tolist() == [True, False] and board["difference_pooled"].isna().all()
+    assert "Not declared poolable: mine." in shown and f"{board['sim_minilm_pooled']['ml']:.3f}" in shown
+    at_each_snr = pd.read_csv(folder / "tables/results.csv")
+    assert at_each_snr.groupby("scheme")["pooled"].all().to_dict() == {"mine": False, "ml": True}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_plain_mean_is_never_ranked_against_a_pooled_one(make_results, scheme, seed):
+    """With four packets, the two estimates of one scheme lie further apart than these schemes do."""
+    schemes = [scheme("ml"), *(scheme(f"{gain_db}", gain_db, poolable=False) for gain_db in (-0.01, 0, 0.01))]
+    ranks = {line.scheme: line.rank for line in leaderboard(make_results(schemes, seed=seed)).standings}
+    assert ranks == {"0.01": 1, "ml": 2, "0": 2, "-0.01": 4}
 
 
 PILOTS = {"name": "rayleigh", "options": {"coherence": None, "pilots": 1}, "pilot_overhead": 0.001}
@@ -72,7 +82,7 @@ def test_a_curve_is_continuous_only_where_the_trials_cover_it(make_results, sche
 @pytest.mark.parametrize("poolable", [True, False])
 def test_no_band_or_bar_leaves_its_figures_range(make_results, proposed, poolable):
     results = make_results([proposed | {"poolable": poolable}], snrs=(-10, 0, 10, 20), packets=2)
-    for name in ("chrf", "mask_ratio"):
+    for name in ("sim_minilm", "chrf", "mask_ratio"):
         curve = charts(results)[name].panels[""][0]
         assert min(curve.low) >= 0 and max(curve.high) <= 1 and (0 in curve.low or 1 in curve.high)
 

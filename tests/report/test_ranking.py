@@ -71,7 +71,7 @@ def test_send_judges_each_packet_by_its_own_length(capsys, side_bits, flagged):
 def test_an_unfinished_scheme_leaves_the_others_as_they_were(make_results, scheme, others, extent, more, reason):
     schemes = [scheme(label, gain) for gain, label in enumerate(others)]
     alone = leaderboard(make_results(schemes, packets=8))
-    board = leaderboard(make_results([scheme("short", 9, **extent), *schemes], packets=8, more=more))
+    board = leaderboard(make_results([scheme("short", 9, poolable=False, **extent), *schemes], packets=8, more=more))
     assert (board.packets, board.snrs, board.reference) == (8, ALL_SNRS, "ml")
     assert board.standings[:-1] == alone.standings
     assert ranks(board)["short"] == f"unfinished: {reason}"

@@ -21,9 +21,13 @@ _NOISE_SMOOTHING_DB = 2.0
 # The shares of the variance's terms. They give the narrowest intervals that kept their coverage at 8 packets.
 _PACKET_SHARE = 0.8
 _LOCAL_SHARE = 0.7
-_STEP_SHARE = 0.6
+_STEP_SHARE = 0.5
+_WANDER_SHARE = 0.17
 _SHIFT_SHARE = 0.5
 _YES_OR_NO_SHARE = 0.4
+# A code's threshold differs a little between packets. Up to the first count of packets, the gaps between trials are
+# wider than that. From the second, the trials around a step may have fallen in order by chance, which takes a term.
+_WANDER_PACKETS = (8, 16)
 # Past the last trial, the figure is taken to make this share of the way to its limit, as one standard error.
 _UNSEEN_SHARE = 0.7
 # The shares already allow for the variance's own error at 8 packets. This widens the interval a little below that.
@@ -67,13 +71,14 @@ class Target:
     """What one mean asks of a pool's N trials, in the order of their instantaneous SNRs.
 
     `weights` [N] sum to 1, and `shift` [N] is what smoothing added to them. `gaps` [N − 1] is the probability of an
-    SNR between two neighbours. `below` and `above` are those of an SNR past the first and the last trial, and far
-    enough out for a scheme to fail or to succeed.
+    SNR between two neighbours, and `around` [N − 1] the weight of a typical trial there. `below` and `above` are the
+    probabilities of an SNR past the first and the last trial, and far enough out for a scheme to fail or to succeed.
     """
 
     weights: np.ndarray
     shift: np.ndarray
     gaps: np.ndarray
+    around: np.ndarray
     below: float
     above: float
 
@@ -104,10 +109,12 @@ class Pool:
         mean_cdf_in_gap = cdf(x[:-1, None] + np.diff(x)[:, None] * _GAUSS_NODES) @ _GAUSS_WEIGHTS
         trapezoid = np.diff(mean_cdf_in_gap, prepend=0.0, append=1.0)
         weights = smoothed(x, trapezoid, _WEIGHT_SMOOTHING_DB)
+        typical = smoothed(x, trapezoid, _NOISE_SMOOTHING_DB)
         return Target(
             weights=weights,
             shift=weights - trapezoid,
             gaps=np.diff(cdf(x)),
+            around=(typical[1:] + typical[:-1]) / 2,
             below=float(cdf(min(x[0], self._safe_db))),
             above=float(1 - cdf(max(x[-1], _HOPELESS_DB))),
         )
@@ -131,6 +138,8 @@ class Pool:
             chance = smoothed(self._x, np.abs(y), _NOISE_SMOOTHING_DB)
             noise += _YES_OR_NO_SHARE * np.maximum(chance * (1 - chance), 0)
         jumps = _jumps(self._x, y)
+        steps = jumps * np.minimum(1, 2 * jumps / (np.ptp(y) or 1))  # a jump counts in full from half the whole rise
+        wander_share = np.interp(self._count, _WANDER_PACKETS, (0, _WANDER_SHARE))
         factor = student_factor(_FREEDOM_PER_PACKET * (self._count - 1))
         # Taken from the last trial's value, so that a figure that never varies keeps its value exactly.
         offsets, least, most = y - y[-1], y.min(), y.max()
@@ -141,6 +150,7 @@ class Pool:
                 _PACKET_SHARE * (by_packet**2).sum()
                 + target.weights**2 @ noise
                 + _STEP_SHARE * ((target.gaps * jumps) ** 2).sum() / 12  # a step is anywhere in its gap, evenly
+                + wander_share * ((target.around * steps) ** 2).sum()
                 + _SHIFT_SHARE * (target.shift @ offsets) ** 2
                 + (_UNSEEN_SHARE * target.below * fall) ** 2
                 + (_UNSEEN_SHARE * target.above * rise) ** 2

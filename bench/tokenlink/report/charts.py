@@ -26,10 +26,13 @@ from tokenlink.results.leaderboard import Leaderboard
 from tokenlink.results.merged import Results
 
 _GREY = Style("#777777", "")
-# Against the instantaneous SNR, trials are averaged in bins of this width.
-_BIN_DB = 2.0
+# Against the instantaneous SNR, trials are averaged in bins that are at least this wide, and hold this many.
+_BIN_DB = 1.5
+_BIN_TRIALS = 4
 # The packets whose trials are drawn as dots: enough to show the scatter, and few enough to keep the page small.
 _CLOUD_PACKETS = 32
+# A scheme with fewer packets than this, and than the ranked ones, is drawn without intervals.
+_FEWEST_FOR_INTERVALS = 8
 
 
 class Charts:
@@ -85,11 +88,15 @@ class Charts:
         for label in self._shown:
             trials = results.trials(label)
             if (curve := trials.curve(figure)) and (figure != "mask_ratio" or trials.lines[figure].any()):
-                stroke = self._stroke([label])
-                series.append(along_snr(self._named(label), self.styles[label], stroke, curve, trials.snrs))
+                line = along_snr(self._named(label), self.styles[label], self._stroke([label]), curve, trials.snrs)
+                # The intervals of a scheme that stopped after a few packets would bury everything else.
+                rough = trials.packets < min(self._board.packets, _FEWEST_FOR_INTERVALS)
+                series.append(replace(line, low=(), high=()) if rough else line)
         if not series:
             return None
         caption, references = interval_caption(series), self._published(figure)
+        if caption and not all(line.has_intervals for line in series):
+            caption.append("A scheme with very few packets is drawn without intervals.")
         if references:
             unknown = ", which does not name its embedder" if figure in results.sims else ""
             caption.append(f"Hollow points are the paper's Table I{unknown}.")
@@ -130,13 +137,17 @@ class Charts:
         for label in self._shown:
             lines = results.trials(label).lines.dropna(subset=metric)
             if len(lines):
-                bins = lines[["instant_snr_db", metric]].groupby(lines["instant_snr_db"].to_numpy() // _BIN_DB).mean()
+                lines = lines.sort_values("instant_snr_db")
+                bins = lines[["instant_snr_db", metric]].groupby(_bins(lines["instant_snr_db"].tolist())).mean()
                 x, y = bins["instant_snr_db"].tolist(), bins[metric].tolist()
                 means.append(Series(self._named(label), self.styles[label], self._stroke([label]), x, y))
                 dots = lines[lines["packet"] < _CLOUD_PACKETS]
                 x, y = dots["instant_snr_db"].tolist(), dots[metric].tolist()
                 clouds.append(Series(label, self.styles[label], "cloud", x, y))
-        caption = f"Each dot is a trial of an early packet. Lines join the means of all trials in {_BIN_DB:g} dB bins."
+        caption = (
+            f"Dots are the trials of the first {_CLOUD_PACKETS} packets. "
+            f"Lines join the means of all trials, in bins of {_BIN_DB:g} dB, or wider where trials are few."
+        )
         chart = Chart(
             "instantaneous",
             f"{self._title(metric)} against the instantaneous SNR",
@@ -198,6 +209,15 @@ class Charts:
             legend_title=legend_title(drawn),
         )
         return chart if panels else None
+
+
+def _bins(instants_db: Sequence[float]) -> np.ndarray:
+    """For SNRs in rising order, the place of the first in each one's bin. A small run has smaller bins."""
+    fewest, starts = min(_BIN_TRIALS, len(instants_db) // 16), [0]
+    for place, snr_db in enumerate(instants_db[1:], start=1):
+        full = place - starts[-1] >= fewest and snr_db - instants_db[starts[-1]] >= _BIN_DB
+        starts.append(place if full else starts[-1])
+    return np.array(starts)
 
 
 def _stopping_chart(trace: dict[str, Any]) -> Chart:

@@ -19,6 +19,7 @@ class Column:
     spell: Callable[[Any], str]
     is_text: bool = False
     csv_only: bool = False
+    print_only: bool = False
 
     def show(self, row: dict[str, Any]) -> str:
         return wording.MISSING if row.get(self.key) is None else self.spell(row[self.key])
@@ -38,6 +39,11 @@ class Table:
     def printed(self) -> list[Column]:
         """The columns of every form but CSV."""
         return [column for column in self.columns if not column.csv_only]
+
+    @property
+    def stored(self) -> list[Column]:
+        """The columns of CSV."""
+        return [column for column in self.columns if not column.print_only]
 
 
 def score(value: float) -> str:

@@ -48,14 +48,14 @@ def _fields(key: str, value: Any) -> dict[str, Any]:
 def as_csv(table: Table) -> str:
     """Numbers stay numbers: a pooled mean, an interval's half-width and ends, and a bound's side have own columns."""
     names: list[str] = []
-    for column in table.columns:
+    for column in table.stored:
         values = (row[column.key] for row in table.rows if row.get(column.key) is not None)
         names += _fields(column.key, next(values, None))
     stream = io.StringIO()
     writer = csv.DictWriter(stream, names, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
     for row in table.rows:
-        cells = (_fields(column.key, row.get(column.key)) for column in table.columns)
+        cells = (_fields(column.key, row.get(column.key)) for column in table.stored)
         writer.writerow({name: value for fields in cells for name, value in fields.items()})
     return stream.getvalue()
 

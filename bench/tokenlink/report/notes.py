@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from tokenlink.channels.laws import fade_law
 from tokenlink.report import wording
+from tokenlink.results.allowance import HEADER_BITS
 from tokenlink.results.leaderboard import UNFINISHED, Leaderboard
 from tokenlink.results.merged import Results
 from tokenlink.results.provenance import short_training
@@ -19,12 +20,29 @@ def basis(results: Results, board: Leaderboard) -> list[str]:
         return ["Nothing is ranked, and each scheme shows the mean of its own trials. SNR is the mean Es/N0."]
     intervals = "with 95% intervals" if board.packets > 1 else "too few for an interval"
     over = f"Es/N0 = {wording.decibels(board.snrs)} and {wording.counted(board.packets, 'packet')}"
-    notes = [f"Means over {over}, {intervals}.", *pooling(results, board)]
+    notes = [f"Means over {over}, {intervals}.", *(_mixed(board) or pooling(results, board))]
     if not board.higher_is_better:
         notes.append(f"{wording.title(board.metric, results.figures)} ranks, and lower is better.")
     if any(standing.gap for standing in board.standings):
         notes.append(f"Differences are from {board.reference}, on the same packets, fading and noise.")
     return notes
+
+
+def is_mixed(board: Leaderboard) -> bool:
+    """Whether some schemes have pooled scores that cannot rank them, since another has none."""
+    scores = [standing.figures.get(board.metric) for standing in board.standings]
+    return any(score and score.held_plain and score.pooled for score in scores)
+
+
+def _mixed(board: Leaderboard) -> list[str]:
+    if not is_mixed(board):
+        return []
+    scores = {line.scheme: line.figures.get(board.metric) for line in board.standings if line.rank}
+    plain = [label for label, score in scores.items() if score and not score.pooled]
+    return [
+        f"Not declared poolable: {_listed(plain)}. So all are ranked on plain means, like with like. "
+        "The others' pooled scores stand beside those, and their differences and curves are pooled."
+    ]
 
 
 def pooling(results: Results, board: Leaderboard) -> list[str]:
@@ -35,16 +53,20 @@ def pooling(results: Results, board: Leaderboard) -> list[str]:
     scored = [standing.scheme for standing in board.standings if len(results.trials(standing.scheme).lines)]
     plain = [label for label in scored if not results.schemes[label].get("poolable")]
     notes = ["Figures are pooled: every trial informs every SNR."] if plain != scored else []
-    return notes + ([f"Plain means, for want of `poolable = True`: {_listed(plain)}."] if plain else [])
+    return notes + ([f"Not declared poolable, and so given plain means: {_listed(plain)}."] if plain else [])
 
 
-def apart(results: Results, board: Leaderboard) -> list[str]:
-    """Why each scheme without a rank has none, and which have more trials than were ranked."""
-    reasons = {standing.scheme: standing.unranked for standing in board.standings if standing.unranked}
-    notes = [f"Not ranked: {label} ({reason})." for label, reason in reasons.items()]
-    if any(UNFINISHED in reason for reason in reasons.values()):
+def apart(board: Leaderboard) -> list[str]:
+    """Why each scheme without a rank has none."""
+    return [f"Not ranked: {line.scheme} ({line.unranked})." for line in board.standings if line.unranked]
+
+
+def uneven(results: Results, board: Leaderboard) -> list[str]:
+    """What to do about schemes with too few trials, and which have more than were ranked."""
+    notes = []
+    if any((standing.unranked or "").startswith(UNFINISHED) for standing in board.standings):
         notes.append(
-            "Run an unfinished scheme again to complete it. `tokenlink report` can leave it out with --exclude, "
+            "Run an unfinished scheme again to complete it. The report command can leave it out with --exclude, "
             "or rank on fewer trials with --packets and --snr."
         )
     ranked = [standing.scheme for standing in board.standings if standing.rank]
@@ -54,11 +76,9 @@ def apart(results: Results, board: Leaderboard) -> list[str]:
     return notes
 
 
-def allowance(results: Results, board: Leaderboard) -> str:
-    length = results.setting["packet_length"]
+def allowance(board: Leaderboard) -> str:
     return (
-        f"A ranked scheme has at most {board.side_bit_allowance:,} side bits in any trial: "
-        f"a mask of {length:,} and a header of {board.side_bit_allowance - length}."
+        f"A rank allows {board.side_bit_allowance:,} side bits a trial: a bit a token, and a header of {HEADER_BITS}."
     )
 
 

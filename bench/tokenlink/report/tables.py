@@ -29,6 +29,7 @@ _KNOWS = Column("transmitter_knows_channel", "Tx knows channel", "Tx\nCSI", yes_
 _OWN_CORPUS = Column("own_corpus", "Knows the corpus", "knows\ncorpus", yes_or_no, is_text=True)
 _UNRANKED = Column("unranked", "Not ranked", "not ranked", str, is_text=True)
 _POOLED = Column("pooled", "Pooled", "pooled", yes_or_no, is_text=True)
+_POOLED_SCORE = Column("pooled_score", "The same, pooled", "the same,\npooled", wording.interval, print_only=True)
 
 
 def _filled(columns: list[Column], rows: list[dict[str, Any]]) -> list[Column]:
@@ -61,6 +62,7 @@ def leaderboard_table(results: Results, board: Leaderboard) -> Table:
             "scheme": standing.scheme,
             "transmitter_knows_channel": standing.transmitter_knows_channel,
             "own_corpus": standing.own_corpus,
+            "pooled_score": mean.pooled if (mean := standing.figures.get(board.metric)) else None,
             "difference": standing.gap,
             "snr_needed": standing.snr_needed,
             "seconds_per_packet": standing.seconds_per_packet,
@@ -74,6 +76,7 @@ def leaderboard_table(results: Results, board: Leaderboard) -> Table:
     target = f"{board.target_sim:g}"
     numbers = [
         figure_column(board.metric, results.figures, interval=True),
+        *([_POOLED_SCORE] if notes.is_mixed(board) else []),
         Column("difference", "Paired difference", "paired\ndifference", difference),
         Column("snr_needed", f"Es/N0 for SIM {target} (dB)", f"Es/N0 for\nSIM {target}", wording.snr_reached),
         *(figure_column(figure, results.figures) for figure in others if figure != board.metric),
@@ -94,8 +97,9 @@ def leaderboard_table(results: Results, board: Leaderboard) -> Table:
     ]
     remarks = [
         *notes.basis(results, board),
-        *notes.apart(results, board),
-        notes.allowance(results, board),
+        *notes.apart(board),
+        *notes.uneven(results, board),
+        notes.allowance(board),
         *notes.own_corpus(board),
         *notes.trainings(results),
     ]

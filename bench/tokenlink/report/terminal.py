@@ -38,6 +38,8 @@ def print_results(results: Results, reference: str | None = None, target_sim: fl
     wanted += ["updates_per_token", "lm_passes", "seconds_per_packet"]
     screen.say()
     shown = _print_table(screen, per_snr, ["scheme", "snr_db"], wanted)
+    for note in notes.pooling(results, board) if notes.is_mixed(board) else ():
+        screen.say((note, "dim"))
     for note in tables.floor_notes(results):
         if floor in shown or note != notes.OWN_FLOOR:
             screen.say((note, "dim"))
@@ -57,16 +59,16 @@ def _print_leaderboard(screen: Screen, results: Results, board: Leaderboard) -> 
     screen.say((wording.headline(results), "bold"), f": {wording.extent(results, board.packets or results.packets)}")
     screen.say()
     scores = [name for name in scores_of(results.figures) if name not in results.sims]
-    wanted = [board.metric, "difference", "transmitter_knows_channel", "snr_needed", *results.sims[:1]]
+    wanted = [board.metric, "difference", "pooled_score", "transmitter_knows_channel", "snr_needed", *results.sims[:1]]
     wanted += [*sorted(scores, key=lambda name: name == "bleu1"), "side_bits", "seconds_per_packet"]
     wanted += ["word_error_rate", "received_exactly", "lm_passes"]
     ranked = sum(standing.rank is not None for standing in board.standings)
     shown = _print_table(screen, table, ["rank", "scheme"], wanted, apart=ranked)
-    warnings = notes.apart(results, board)
+    warnings = notes.apart(board)
     for note in table.notes:
         screen.say((note, "yellow" if note in warnings else "dim"))
     if "transmitter_knows_channel" in shown:
-        screen.say(("Tx CSI: the transmitter knows the channel. Costs are per packet; the page has them all.", "dim"))
+        screen.say(("Tx CSI: the transmitter knows the channel. Costs are per packet.", "dim"))
 
 
 def _print_table(

@@ -1,6 +1,6 @@
 """How many side bits a ranked scheme may have. They reach the receiver free of noise, outside the budget."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 # Room for a power level and a token count, which take our schemes 10 bits and about log2(T) + 3, or for one float.
 HEADER_BITS = 32
@@ -9,6 +9,15 @@ HEADER_BITS = 32
 def side_bit_allowance(packet_length: int) -> int:
     """For one trial: the paper's mask, of a bit a token, and a small header."""
     return packet_length + HEADER_BITS
+
+
+def side_bit_excess(side_bits: Iterable[float], packet_length: int) -> str | None:
+    """Why trials with these side bits can have no rank, if so.
+
+    The worst trial decides, or a scheme could spend all its side bits on the deep fades.
+    """
+    most, allowance = max(side_bits, default=0), side_bit_allowance(packet_length)
+    return f"{most:,.0f} side bits, where {allowance:,} are allowed" if most > allowance else None
 
 
 def side_bit_facts(side_bits: Sequence[int], packet_lengths: Sequence[int]) -> dict[str, int]:

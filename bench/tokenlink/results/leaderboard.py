@@ -7,11 +7,11 @@ from typing import Literal
 from tokenlink.config.run import DEFAULT_TARGET_SIM
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.options import unknown
-from tokenlink.results.allowance import side_bit_allowance
+from tokenlink.results.allowance import side_bit_allowance, side_bit_excess
 from tokenlink.results.merged import Results
 from tokenlink.results.provenance import knows_corpus
 from tokenlink.results.sample import Reach, Sample, common_sample, reach_of
-from tokenlink.results.trials import Mean, Trials, figure_names
+from tokenlink.results.trials import Mean, figure_names
 
 UNFINISHED = "unfinished"
 
@@ -50,14 +50,14 @@ class Standing:
 
     @property
     def score(self) -> Estimate | None:
-        """What ranks it: pooled where that is valid, like `difference` and `means`."""
+        """What ranks it. Like `means`, it is pooled if that is valid for every ranked scheme."""
         mean = self.figures.get(self.metric)
         return mean.best if mean else None
 
     @property
     def pooled(self) -> bool:
         mean = self.figures.get(self.metric)
-        return mean is not None and mean.pooled is not None
+        return mean is not None and mean.best is mean.pooled
 
     @property
     def difference(self) -> Estimate | None:
@@ -102,13 +102,17 @@ def snr_needed(snrs: Sequence[float], sims: Sequence[float], target: float) -> S
     return SnrNeeded(snrs[last] + share * (snrs[last + 1] - snrs[last]), "at")
 
 
+def default_reference(ranked: Sequence[str]) -> str:
+    return "proposed" if "proposed" in ranked else ranked[0]
+
+
 def leaderboard(results: Results, reference: str | None = None, target_sim: float = DEFAULT_TARGET_SIM) -> Leaderboard:
     """By default the `reference` is `proposed`, or else the first scheme, among those that have a rank."""
     if reference and reference not in results.schemes:
         raise unknown("reference scheme", reference, results.schemes)
-    allowance = side_bit_allowance(results.setting["packet_length"])
-    reaches = {label: reach_of(results.trials(label).lines) for label in results.schemes}
-    excesses = {label: _excess(results.trials(label), allowance) for label in results.schemes}
+    length, lines = results.setting["packet_length"], {label: results.trials(label).lines for label in results.schemes}
+    reaches = {label: reach_of(own) for label, own in lines.items()}
+    excesses = {label: side_bit_excess(own.get("side_bits", ()), length) for label, own in lines.items()}
     finished = [label for label in results.schemes if reaches[label] and label not in results.unfinished]
     fair = [label for label in finished if not excesses[label]]
     sample = common_sample([reaches[label] for label in fair or finished])
@@ -122,20 +126,16 @@ def leaderboard(results: Results, reference: str | None = None, target_sim: floa
         higher_is_better=bool(results.figures[results.metric].higher_is_better),
         snrs=list(sample.snrs) if sample else [],
         packets=sample.packets if sample else 0,
-        reference=reference or ("proposed" if "proposed" in candidates else candidates[0]),
+        reference=reference or default_reference(candidates),
         target_sim=target_sim,
         target_figure=results.metric if results.metric in results.sims else next(iter(results.sims), None),
-        side_bit_allowance=allowance,
+        side_bit_allowance=side_bit_allowance(length),
         standings=[],
     )
     standings = [_standing(results, board, label, reasons[label]) for label in results.schemes]
+    if not all(line.pooled for line in standings if not line.unranked):
+        standings = [_held_plain(line) for line in standings]
     return replace(board, standings=_ranked(standings, board.higher_is_better))
-
-
-def _excess(trials: Trials, allowance: int) -> str | None:
-    """The worst trial decides, or a scheme could spend its side bits on the deep fades alone."""
-    most = trials.lines["side_bits"].max() if len(trials.lines) else 0
-    return f"{most:,.0f} side bits, where {allowance:,} are allowed" if most > allowance else None
 
 
 def _shortfall(reach: Reach, asked: Sample | None, sample: Sample | None) -> str | None:
@@ -172,6 +172,12 @@ def _standing(results: Results, board: Leaderboard, label: str, unranked: str | 
         snr_needed=snr_needed(curve.snrs, sims, board.target_sim) if curve else None,
         seconds_per_packet=float((timed["seconds"] / timed["packets"]).mean()) if len(timed) else None,
     )
+
+
+def _held_plain(standing: Standing) -> Standing:
+    """Plain means share the luck of the fades, and pooled ones don't. Mixed, a scheme could outrank its own copy."""
+    figures = {name: mean and replace(mean, held_plain=True) for name, mean in standing.figures.items()}
+    return replace(standing, figures=figures)
 
 
 def _ranked(standings: Sequence[Standing], higher_is_better: bool) -> list[Standing]:

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Sequence
 
 from tokenlink.metrics.figures import figures, ranking_figure
+from tokenlink.results.allowance import side_bit_excess
+from tokenlink.results.leaderboard import default_reference
 from tokenlink.results.store import MANIFEST, RunFolder
 from tokenlink.results.trials import Design, Trials
 
@@ -50,14 +52,19 @@ def widest_interval(
     held, scores = folder.read_json(MANIFEST) or {}, folder.scores()
     measured = figures(held)
     design, metric = Design(held["setting"], measured), ranking_figure(measured, rank_by).name
-    trials = {}
-    for label in labels:
-        poolable = held["schemes"][label].get("poolable", False)
-        trials[label] = Trials(scores[scores["scheme"] == label], design, poolable).within(snrs, packets)
     # The order of a folder's schemes decides its reference, whatever order this command names them in.
-    reference = (
-        "proposed" if "proposed" in labels else next((label for label in held["schemes"] if label in labels), "")
-    )
-    gaps = [trials[label].minus(trials[reference]) for label in labels if label != reference]
-    means = [own.mean(metric, snrs) for own in (*trials.values(), *gaps)]
-    return max((mean.best.ci95 for mean in means if mean and mean.best.ci95 is not None), default=None)
+    trials = {
+        label: Trials(scores[scores["scheme"] == label], design, scheme["poolable"]).within(snrs, packets)
+        for label, scheme in held["schemes"].items()
+        if label in labels
+    }
+    means = {label: mean for label, own in trials.items() if (mean := own.mean(metric, snrs))}
+    length = held["setting"]["packet_length"]
+    fair = [label for label in means if not side_bit_excess(trials[label].lines["side_bits"], length)]
+    if not (ranked := fair or list(means)):
+        return None
+    pooled, reference = all(means[label].pooled for label in ranked), default_reference(ranked)
+    estimates = [mean.best if pooled else mean.plain for mean in means.values()]
+    gaps = (trials[label].minus(trials[reference]).mean(metric, snrs) for label in means if label != reference)
+    estimates += [gap.best for gap in gaps if gap]
+    return max((estimate.ci95 for estimate in estimates if estimate.ci95 is not None), default=None)

@@ -38,14 +38,18 @@ def figure_names(scores: pd.DataFrame) -> list[str]:
 
 @dataclass(frozen=True)
 class Mean:
-    """`plain` is from the trials at the SNRs in question, and `pooled` from those at every SNR, where that is valid."""
+    """`plain` is from the trials at the SNRs in question, and `pooled` from those at every SNR, where that is valid.
+
+    `best` is the one to show: the pooled one, unless the mean is `held_plain` to stand beside another that has none.
+    """
 
     plain: Estimate
     pooled: Estimate | None = None
+    held_plain: bool = False
 
     @property
     def best(self) -> Estimate:
-        return self.pooled or self.plain
+        return self.plain if self.held_plain or self.pooled is None else self.pooled
 
 
 @dataclass(frozen=True)
@@ -189,6 +193,13 @@ class Trials:
         own = self.lines[figure].to_numpy(dtype=float)
         return own if self._reference is None else own - self._reference[figure].to_numpy(dtype=float)
 
+    def _scale(self, figure: str) -> Scale:
+        """A cosine may be as low as −1, but no interval of SIM need go below both 0 and the worst trial."""
+        scale = self._design.scale(figure)
+        if figure.startswith("sim_") and self._reference is None:
+            return replace(scale, low=min(0.0, float(np.nanmin(self._values(figure)))))
+        return scale
+
     def _plain(self, figure: str, snrs: Sequence[float]) -> Estimate | None:
         """Over the packets that were run at all of `snrs`, so that each SNR has the same weight."""
         values, chosen = self._values(figure), np.isin(self._snr_db, snrs)
@@ -199,8 +210,7 @@ class Trials:
         if not chosen.any():
             return None
         packets, place, counts = np.unique(self._packet[chosen], return_inverse=True, return_counts=True)
-        scale = self._design.scale(figure)
-        scale = scale if self._reference is None else difference_scale(scale)
+        scale = self._scale(figure) if self._reference is None else difference_scale(self._scale(figure))
         estimate = self._design.plain(np.bincount(place, values[chosen]) / counts, packets, snrs, scale)
         return replace(estimate, mean=float(values[chosen].mean()))
 
@@ -212,4 +222,4 @@ class Trials:
     def _pooled(self, figure: str, wanted: Sequence[Sequence[float]]) -> list[Estimate]:
         pool, targets = self._design.pool(self.lines, wanted)
         reference = None if self._reference is None else self._reference[figure].to_numpy(dtype=float)
-        return pool.estimates(targets, self._design.scale(figure), self.lines[figure].to_numpy(dtype=float), reference)
+        return pool.estimates(targets, self._scale(figure), self.lines[figure].to_numpy(dtype=float), reference)
