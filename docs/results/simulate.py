@@ -51,7 +51,7 @@ class Experiment:
     @property
     def means(self) -> dict[str, tuple[float, ...]]:
         """What is estimated: the mean at each SNR, and the leaderboard's mean over all."""
-        each = {f"{snr_db:g} dB": (snr_db,) for snr_db in self.snrs}
+        each: dict[str, tuple[float, ...]] = {f"{snr_db:g} dB": (snr_db,) for snr_db in self.snrs}
         return each | {"all SNRs": self.snrs} if len(self.snrs) > 1 else each
 
     def setting(self, seed: int) -> dict[str, Any]:

@@ -44,7 +44,7 @@ def write_comparison(every: Sequence[Results], boards: Sequence[Leaderboard], ou
 
 
 def _write(page: str, filled: Sequence[Table], drawings: Sequence[Drawing], out: Path) -> Path:
-    files = {}
+    files: dict[str, bytes] = {}
     for table in filled:
         files |= table_files(table)
     for drawing in drawings:

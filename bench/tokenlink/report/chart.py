@@ -76,9 +76,10 @@ class OptionAxis:
 def joined(label: str, style: Style, stroke: Stroke, points: Mapping[float, Estimate], pooled: bool) -> Series:
     """Estimates by their places on the x-axis."""
     x = sorted(points)
-    ends = [(points[place].low, points[place].high) for place in x]
-    low, high = ([math.nan if pair[side] is None else pair[side] for pair in ends] for side in (0, 1))
-    return Series(label, style, stroke, x, [points[place].mean for place in x], low, high, pooled=pooled)
+    estimates = [points[place] for place in x]
+    low = [math.nan if estimate.low is None else estimate.low for estimate in estimates]
+    high = [math.nan if estimate.high is None else estimate.high for estimate in estimates]
+    return Series(label, style, stroke, x, [estimate.mean for estimate in estimates], low, high, pooled=pooled)
 
 
 def along_snr(label: str, style: Style, stroke: Stroke, curve: Curve, run_db: Collection[float]) -> Series:

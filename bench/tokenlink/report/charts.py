@@ -145,7 +145,7 @@ class Charts:
                 x, y = dots["instant_snr_db"].tolist(), dots[metric].tolist()
                 clouds.append(Series(label, self.styles[label], "cloud", x, y))
         caption = (
-            f"Dots are the trials of the first {_CLOUD_PACKETS} packets. "
+            f"Dots are the trials of the first {wording.counted(min(results.packets, _CLOUD_PACKETS), 'packet')}. "
             f"Lines join the means of all trials, in bins of {_BIN_DB:g} dB, or wider where trials are few."
         )
         chart = Chart(

@@ -132,7 +132,7 @@ def _plot(axes: Axes, series: Series) -> Artist:
         return axes.plot(series.x, series.y, linestyle="", color=colour, marker=marker, ms=size + 4, mfc="none")[0]
     if series.stroke == "cloud":
         # As a picture, since each dot would cost the page a line of SVG.
-        return axes.plot(series.x, series.y, ".", color=colour, ms=3, mew=0, alpha=0.3, rasterized=True)[0]
+        return axes.plot(series.x, series.y, ".", color=colour, ms=4, mew=0, alpha=0.4, rasterized=True)[0]
     if series.stroke == "reference":
         return axes.plot(series.x, series.y, color=colour, linestyle=":", linewidth=1.2, marker=marker)[0]
     if series.has_intervals:

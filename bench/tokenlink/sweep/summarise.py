@@ -70,6 +70,7 @@ def _unfinished(
     unfinished = {}
     for label in labels:
         own = scores[scores["scheme"] == label]
+        request: dict[str, Any] | None
         if label in asked.labels:
             request = {"packets": asked.packets, "snrs": list(asked.snrs)}
         elif label in earlier.get("schemes", {}) and lines_then[label] == len(own):
