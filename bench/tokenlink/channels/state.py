@@ -24,7 +24,8 @@ class Forecast:
     crosstalk: np.ndarray
 
     def first(self, outcomes: int) -> "Forecast":
-        return Forecast(self.believed[:outcomes], self.actual[:outcomes], self.crosstalk[:outcomes])
+        """A copy, which does not keep the other outcomes in memory."""
+        return Forecast(*(part[:outcomes].copy() for part in (self.believed, self.actual, self.crosstalk)))
 
     def at(self, symbols: np.ndarray) -> "Forecast":
         return Forecast(self.believed[:, symbols], self.actual[:, symbols], self.crosstalk[:, symbols])

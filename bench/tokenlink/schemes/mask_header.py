@@ -24,6 +24,7 @@ _FAIR_SHARE = 0.1  # of the packet's energy; a header that needs more takes a lo
 _MOST_ENERGY = 0.5  # however deep the fade, the tokens keep the rest
 _GOOD_ENOUGH = 0.5  # an unmasked packet that arrives whole this often is sent as it is
 _UNLUCKY = 0.05  # where the channel is uncertain, the header is made for this quantile of its outcomes
+_REMEMBERED = 512  # headers; more than the trials of a batch
 _ENERGY_STEPS_DB = np.arange(-30, 0.1, 0.5)  # the energies tried on an uneven channel, below the most
 
 
@@ -60,9 +61,18 @@ class WithHeader(InPlace):
     def __init__(self, link: Link) -> None:
         super().__init__(link, tells_mask=False)
         self._modem = Modem(4, link.device)
+        self._headers: dict[tuple[int, ChannelState], _Header | None] = {}
 
     def _header(self, length: int, channel: ChannelState | None) -> _Header | None:
+        """Remembered, since the stopping rule asks at every step."""
         assert channel is not None
+        if (length, channel) not in self._headers:
+            if len(self._headers) == _REMEMBERED:
+                self._headers.clear()
+            self._headers[length, channel] = self._choose_header(length, channel)
+        return self._headers[length, channel]
+
+    def _choose_header(self, length: int, channel: ChannelState) -> _Header | None:
         snr, budget, k = super().token_snr(length, channel), self.link.channel_uses(length), max(length, MIN_INFO_BITS)
         channel = channel.for_symbols(length * self.code.symbols_per_token)
         forecast = None if channel.is_flat_and_certain else channel.forecast()

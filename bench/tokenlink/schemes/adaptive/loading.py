@@ -95,7 +95,9 @@ def _sizes(order: int, n: int, most_bits: int) -> np.ndarray:
     lowest, highest = rate_range(order)
     fewest = max(SMALLEST_BLOCK, math.ceil(lowest * n))
     most = min(most_bits, math.floor(highest * n))
-    spaced = np.unique(np.geomspace(fewest, most, _SIZES).round()) if fewest <= most else []
+    if fewest > most:
+        return np.zeros(0)
+    spaced = np.unique(np.geomspace(fewest, most, _SIZES).round())
     return np.array([k for k in spaced if k <= n * highest_rate(order, k)])
 
 

@@ -55,8 +55,9 @@ class Placer:
         self._uses = uses
         self._modem = code.modem
         self._symbol_bits = np.maximum(symbol_bits, _LEAST_BITS)
-        self._forecasts = [state.forecast() for state in channel.by_streams()]
-        self._snrs = [np.maximum(forecast.expected_snr(), _LEAST_SNR) for forecast in self._forecasts]
+        forecasts = [state.forecast() for state in channel.by_streams()]
+        self._snrs = [np.maximum(forecast.expected_snr(), _LEAST_SNR) for forecast in forecasts]
+        self._forecasts = [forecast.first(_OUTCOMES) for forecast in forecasts]
         self._placed: dict[int, Placement] = {}
         self.most_tokens = len(channel.gain) // code.symbols_per_token
 
@@ -77,7 +78,7 @@ class Placer:
         # M-QAM's bit error rate falls as exp(−SNR/decay). Weighing by entropy itself starves the first symbol.
         decay = 2 * (self._modem.order - 1) / 3
         energy = load_power(snr[places], np.sqrt(self._symbol_bits), decay, self._uses)
-        forecast = self._forecasts[streams - 1].first(_OUTCOMES).at(places.ravel())
+        forecast = self._forecasts[streams - 1].at(places.ravel())
         sinr = torch.from_numpy(forecast.sinr(energy.ravel(), self._modem.order))
         return Placement(places, energy, float(self._modem.bit_error_rate(sinr).mean()))
 
