@@ -16,6 +16,7 @@ import tiny_models
 from tokenlink.cli import main
 from tokenlink.config.entries import SchemeEntry
 from tokenlink.config.run import RunConfig
+from tokenlink.report.drawing import Drawing, draw
 from tokenlink.schemes.registry import build_scheme
 from tokenlink.schemes.signals import Trial
 from tokenlink.sweep.process import quieten_libraries
@@ -45,6 +46,17 @@ def _private_environment(tmp_path_factory):
         quieten_libraries()
         gc.freeze()  # the libraries' objects would slow every collection
         yield
+
+
+@pytest.fixture(autouse=True)
+def _blank_figures(monkeypatch):
+    """Drawing takes most of a tiny run's time, so figures are empty files unless a test asks for `drawn`."""
+    monkeypatch.setattr("tokenlink.report.build.draw", lambda chart: Drawing(chart, b"", b"", b""))
+
+
+@pytest.fixture
+def drawn(_blank_figures, monkeypatch):
+    monkeypatch.setattr("tokenlink.report.build.draw", draw)
 
 
 @pytest.fixture

@@ -6,7 +6,6 @@ import random
 import pytest
 
 from tokenlink.channels.laws import fade_law
-from tokenlink.report.drawing import Drawing
 from tokenlink.results import store, summary
 from tokenlink.results.merged import Results
 
@@ -114,10 +113,16 @@ def make_results(make_run):
     return lambda schemes, **given: Results([make_run(schemes, **given)])
 
 
+@pytest.fixture(autouse=True)
+def _figures_unless_undrawn(request):
+    """These tests are about the report, so they get its figures unless they ask for `undrawn`."""
+    if "undrawn" not in request.fixturenames:
+        request.getfixturevalue("drawn")
+
+
 @pytest.fixture
-def undrawn(monkeypatch):
-    """Reports without their figures, which take most of the time."""
-    monkeypatch.setattr("tokenlink.report.build.draw", lambda chart: Drawing(chart, b"", b"", b""))
+def undrawn():
+    """Reports without their figures, as in all other tests."""
 
 
 @pytest.fixture(scope="session")

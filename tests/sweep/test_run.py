@@ -24,7 +24,7 @@ def run(cli, small):
     return run
 
 
-def test_the_folder_holds_the_documented_files_and_the_summary_is_their_mean(run, tmp_path, read_lines):
+def test_the_folder_holds_the_documented_files_and_the_summary_is_their_mean(run, drawn, tmp_path, read_lines):
     finished = run()
     assert finished.status == 0
     assert finished.err.count("\n") == 2 and "proposed" in finished.out
