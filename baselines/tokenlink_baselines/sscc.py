@@ -1,0 +1,90 @@
+"""Separate source and channel coding with a language model, at a rate that ignores the channel."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+import torch
+from pydantic import Field
+
+from tokenlink.channels.state import ChannelState
+from tokenlink.link import Link
+from tokenlink.phy.ldpc import MIN_RATE
+from tokenlink.schemes.adaptive.block import Block
+from tokenlink.schemes.adaptive.plan import SMALLEST_BLOCK, highest_rate
+from tokenlink.schemes.adaptive.source import load_source_coder
+from tokenlink.schemes.base import Scheme
+from tokenlink.schemes.signals import Observation, Reception, Transmission
+from tokenlink_data.packets import Packet
+
+_DECODERS_PER_BATCH_TOKEN = 1 / 64  # a decoder's float64 cache weighs about as much as 64 tokens in a masked pass
+
+
+class Sscc(Scheme):
+    """Separate coding: `adaptive`'s source coder, then a CRC and 5G LDPC at one fixed rate.
+
+    Args:
+        rate: Information bits for each bit that the packet's channel uses hold on the link's QAM.
+        causal_model: A model of GPT-2's architecture.
+    """
+
+    needs = ("causal model", "token counts")
+    poolable = True
+
+    def __init__(
+        self, rate: Annotated[float, Field(gt=0, le=0.9)] = 0.4, causal_model: str = "openai-community/gpt2"
+    ) -> None:
+        super().__init__()
+        self._rate = rate
+        self._causal_model = causal_model
+
+    def prepare(self, link: Link) -> None:
+        super().prepare(link)
+        self._source = load_source_coder(link, self._causal_model)
+
+    def provenance(self) -> dict[str, str]:
+        return {"counts": self.link.models.unigram.source if self.link.models.bigram else "none"}
+
+    def _block(self, length: int) -> Block | None:
+        """None for a packet that is too short for any. Below 5G's lowest rate, fewer and stronger symbols are sent."""
+        modem, uses = self.link.code.modem, self.link.channel_uses(length)
+        n = uses * modem.bits_per_symbol
+        k = max(SMALLEST_BLOCK, round(self._rate * n))
+        k = min(k, math.floor(n * highest_rate(modem.order, k)))
+        if k < SMALLEST_BLOCK:
+            return None
+        return Block(modem.order, k, min(uses, math.floor(k / MIN_RATE / modem.bits_per_symbol)))
+
+    def _amplitude(self, length: int, block: Block) -> float:
+        return math.sqrt(self.link.channel_uses(length) / block.symbols)
+
+    def _encode(self, ids: Sequence[int]) -> Transmission:
+        block = self._block(len(ids))
+        if block is None:
+            return Transmission(torch.zeros(0, dtype=torch.complex64), left_out=range(len(ids)))
+        (message,) = self._source.encode(ids, [block.message_bits])
+        symbols = block.modulate(message.bits, self.link.device) * self._amplitude(len(ids), block)
+        left_out = sorted(set(range(len(ids))) - set(message.positions))
+        return Transmission(symbols, left_out=left_out, lm_passes=message.passes)
+
+    def transmit_batch(self, packets: Sequence[Packet], channels: Sequence[ChannelState | None]) -> list[Transmission]:
+        """A packet is coded once, however many SNRs it meets."""
+        coded = {ids: self._encode(ids) for ids in dict.fromkeys(packet.ids for packet in packets)}
+        return [coded[packet.ids] for packet in packets]
+
+    def _bits(self, observation: Observation) -> list[int]:
+        block = self._block(observation.length)
+        if block is None:
+            return []
+        y, gain = observation.scaled(self._amplitude(observation.length, block), block.symbols)
+        return block.trusted_bits(y, gain, observation.channel.noise_var)
+
+    def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
+        messages = [(tuple(self._bits(observation)), observation.length) for observation in observations]
+        distinct = list(dict.fromkeys(messages))  # a block that decodes gives the same bits at every SNR
+        step = max(1, int(self.link.models.batch_tokens * _DECODERS_PER_BATCH_TOKEN))
+        decoded = {}
+        for first in range(0, len(distinct), step):
+            some = distinct[first : first + step]
+            decoded.update(zip(some, self._source.decode(some), strict=True))
+        return [Reception(decoded[message][0], lm_passes=decoded[message][1]) for message in messages]
