@@ -17,7 +17,10 @@ if TYPE_CHECKING:
     from tokenlink.metrics.sim import Sim
     from tokenlink.phy.tokens import Evidence
     from tokenlink.schemes.base import Scheme
+    from tokenlink.schemes.detectors import build_detector
     from tokenlink.schemes.signals import Observation, Reception, Transmission
+    from tokenlink.training.api import train
+    from tokenlink.training.transceiver import Received, Transceiver
     from tokenlink_data.errors import InputError
     from tokenlink_data.packets import Packet
 
@@ -32,12 +35,16 @@ __all__ = [
     "MaskingPolicy",
     "Observation",
     "Packet",
+    "Received",
     "Reception",
     "Scheme",
     "Sim",
+    "Transceiver",
     "Transmission",
+    "build_detector",
     "check_scheme",
     "run",
+    "train",
 ]
 
 _HOMES = {
@@ -51,12 +58,16 @@ _HOMES = {
     "MaskingPolicy": "tokenlink.masking.policy",
     "Observation": "tokenlink.schemes.signals",
     "Packet": "tokenlink_data.packets",
+    "Received": "tokenlink.training.transceiver",
     "Reception": "tokenlink.schemes.signals",
     "Scheme": "tokenlink.schemes.base",
     "Sim": "tokenlink.metrics.sim",
+    "Transceiver": "tokenlink.training.transceiver",
     "Transmission": "tokenlink.schemes.signals",
+    "build_detector": "tokenlink.schemes.detectors",
     "check_scheme": "tokenlink.conformance",
     "run": "tokenlink.api",
+    "train": "tokenlink.training.api",
 }
 
 

@@ -2,20 +2,26 @@
 
 import argparse
 import logging
+from pathlib import Path
 from typing import Any
 
 from tokenlink.cli.flags import TRAINER_HINT, add_settings
+from tokenlink.config.tracking import in_wandb_sweep
 from tokenlink.config.training import TrainConfig
 from tokenlink.sweep.process import start_command
 
 log = logging.getLogger(__name__)
 
-SUMMARY = "train a learned baseline"
+SUMMARY = "train a transceiver of your own, or a learned baseline"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = TRAINER_HINT
-    parser.add_argument("kind", metavar="e2e|ar", help="the model to train")
+    parser.add_argument(
+        "kind",
+        metavar="LEARNER",
+        help="codebook, deepsc, e2e, ar or FILE.py:Class, with any ,OPTION=VALUE; a transceiver has its own defaults",
+    )
     add_settings(parser, TrainConfig)
 
 
@@ -27,4 +33,10 @@ def execute(kind: str, config: str | None = None, **flags: Any) -> None:
 
     if weights := train(kind, settings):
         print(weights)
-        log.info("run it with `tokenlink run --schemes %s`", "ar,checkpoint=trained" if kind == "ar" else kind)
+        log.info("run it with `tokenlink run --schemes %s`", _scheme(kind, weights))
+
+
+def _scheme(kind: str, weights: Path) -> str:
+    if in_wandb_sweep():
+        return f"{kind},checkpoint={weights}"
+    return "ar,checkpoint=trained" if kind == "ar" else kind

@@ -1,40 +1,73 @@
 """Training batches as a function of the step, which makes resuming exact."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
 import torch
 from lightning import LightningDataModule, Trainer
-from torch.utils.data import DataLoader, Sampler
+from torch import Tensor
+from torch.utils.data import DataLoader, Dataset, Sampler
 
 from tokenlink.config.training import TrainConfig
 from tokenlink_data.datamodules import CorpusDataModule
 from tokenlink_data.errors import InputError
+from tokenlink_data.sampling import even_batches
+
+#: From the number of a batch, counted over all steps and ranks, to the indices of its packets.
+Order = Callable[[int], list[int]]
 
 
-@lru_cache(maxsize=2)
-def _shuffled(size: int, seed: int, sweep: int) -> np.ndarray:
-    return np.random.default_rng([seed, sweep]).permutation(size)
+def window_order(size: int, config: TrainConfig) -> Order:
+    """Every one of `size` windows is seen once before any is seen twice."""
+
+    @lru_cache(maxsize=2)
+    def shuffled(sweep: int) -> np.ndarray:
+        return np.random.default_rng([config.seed, sweep]).permutation(size)
+
+    def batch(number: int) -> list[int]:
+        start = number * config.batch_size
+        places = (divmod(place, size) for place in range(start, start + config.batch_size))
+        return [int(shuffled(sweep)[offset]) for sweep, offset in places]
+
+    return batch
+
+
+def sentence_order(lengths: Sequence[int], config: TrainConfig) -> Order:
+    """The same for sentences. Those of a batch are of one length, so that no learner meets padding."""
+
+    @lru_cache(maxsize=2)
+    def shuffled(sweep: int) -> list[list[int]]:
+        return even_batches(lengths, config.batch_size, key=f"{config.seed} {sweep}")
+
+    count = len(shuffled(0))
+
+    def batch(number: int) -> list[int]:
+        sweep, offset = divmod(number, count)
+        return shuffled(sweep)[offset]
+
+    return batch
 
 
 class StepSampler(Sampler[list[int]]):
-    """This rank's batches up to the next validation. Every window is seen once before any is seen twice."""
+    """This rank's batches up to the next validation."""
 
-    def __init__(self, size: int, config: TrainConfig, trainer: Trainer) -> None:
-        self._size, self._config, self._trainer = size, config, trainer
+    def __init__(self, order: Order, config: TrainConfig, trainer: Trainer) -> None:
+        self._order = order
+        self._config = config
+        self._trainer = trainer
 
     def __len__(self) -> int:
-        steps = min(self._config.validate_every, self._config.steps - self._trainer.global_step)
-        return steps * self._trainer.accumulate_grad_batches
+        """Of the whole epoch, even one that is resumed halfway: Lightning counts what it has had already."""
+        every = self._config.validate_every
+        begun_at = self._trainer.global_step // every * every
+        return min(every, self._config.steps - begun_at) * self._trainer.accumulate_grad_batches
 
     def __iter__(self) -> Iterator[list[int]]:
-        trainer, config = self._trainer, self._config
+        trainer = self._trainer
         first = trainer.global_step * trainer.accumulate_grad_batches
         for batch in range(first, first + len(self)):
-            start = (batch * trainer.world_size + trainer.global_rank) * config.batch_size
-            places = (divmod(place, self._size) for place in range(start, start + config.batch_size))
-            yield [int(_shuffled(self._size, config.seed, sweep)[offset]) for sweep, offset in places]
+            yield self._order(batch * trainer.world_size + trainer.global_rank)
 
 
 class TrainingData(LightningDataModule):
@@ -48,15 +81,28 @@ class TrainingData(LightningDataModule):
             )
         self.corpus = corpus
         self._config = config
-        self._windows = corpus.windows("train")
+        self._training: Dataset[Tensor]
         packets = corpus.packets("validation", config.validation_packets)
-        self._validation = [torch.tensor(packet.ids) for packet in packets if len(packet.ids) == config.packet_length]
-        if not len(self._windows) or not self._validation:
+        if config.sentences:
+            self._training = sentences = corpus.sentences("train")
+            size = len(sentences)
+            self._order = sentence_order(sentences.lengths, config)
+        else:
+            self._training = windows = corpus.windows("train")
+            size = len(windows)
+            self._order = window_order(size, config)
+            packets = [packet for packet in packets if len(packet.ids) == config.packet_length]
+        self._validation = [torch.tensor(packet.ids) for packet in packets]
+        if not size or not self._validation:
             raise InputError(f"{corpus.description} is too short to train on; lower --packet-length or add text")
 
     def train_dataloader(self) -> DataLoader:
         assert self.trainer is not None
-        return DataLoader(self._windows, batch_sampler=StepSampler(len(self._windows), self._config, self.trainer))
+        return DataLoader(self._training, batch_sampler=StepSampler(self._order, self._config, self.trainer))
 
     def val_dataloader(self) -> DataLoader:
-        return DataLoader(self._validation, batch_size=self._config.batch_size)  # type: ignore[arg-type]
+        size = self._config.batch_size
+        if self._config.sentences:
+            batches = even_batches([len(ids) for ids in self._validation], size)
+            return DataLoader(self._validation, batch_sampler=batches)  # type: ignore[arg-type]
+        return DataLoader(self._validation, batch_size=size)  # type: ignore[arg-type]

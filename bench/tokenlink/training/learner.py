@@ -40,9 +40,12 @@ class Learner(LightningModule):
             {"params": [parameter for parameter in trained if parameter.ndim <= 1], "weight_decay": 0.0},
         ]
 
+    def seed_torch(self, *key: int) -> None:
+        """Make torch's next draws a function of the training's seed and `key`."""
+        torch.manual_seed(int(np.random.SeedSequence([self.config.seed, *key]).generate_state(1)[0]))
+
     def training_step(self, ids: Tensor, batch_index: int) -> Tensor:
-        key = [self.config.seed, self.global_step, batch_index % self.trainer.accumulate_grad_batches, self.global_rank]
-        torch.manual_seed(int(np.random.SeedSequence(key).generate_state(1)[0]))
+        self.seed_torch(self.global_step, batch_index % self.trainer.accumulate_grad_batches, self.global_rank)
         loss = self.loss(ids)
         self.log("train/loss", loss)
         self.log("train/learning_rate", self.trainer.optimizers[0].param_groups[0]["lr"])
@@ -50,16 +53,20 @@ class Learner(LightningModule):
 
     def configure_optimizers(self) -> Any:
         config = self.config
-        optimizer = torch.optim.AdamW(self.parameter_groups(), config.learning_rate, weight_decay=config.weight_decay)
+        # Three times as fast on a large table, but Lightning cannot clip its gradients under mixed precision.
+        fused = self.trainer.precision == "32-true" or None
+        optimizer = torch.optim.AdamW(
+            self.parameter_groups(), config.learning_rate, weight_decay=config.weight_decay, fused=fused
+        )
         rise = max(1, round(config.warmup * config.steps))
         schedule = torch.optim.lr_scheduler.LambdaLR(
             optimizer, lambda step: min((step + 1) / rise, (config.steps - step) / max(1, config.steps - rise))
         )
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
-    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+    def card(self) -> Card:
         config = self.config
-        checkpoint[CARD_KEY] = Card(
+        return Card(
             kind=self.kind,
             vocabulary=self.vocabulary.fingerprint,
             qam=config.qam,
@@ -68,4 +75,7 @@ class Learner(LightningModule):
             start=config.start,
             corpus=self.corpus,
             steps=self.global_step,
-        ).model_dump_json()
+        )
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint[CARD_KEY] = self.card().model_dump_json()

@@ -1,23 +1,100 @@
 """`tokenlink train`: from a learner's name and a config to its text, its network and its folder."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
+from typing import Any
 
+from tokenlink import options
+from tokenlink.config.entries import split_options
+from tokenlink.config.run import RunConfig
+from tokenlink.config.tracking import trial_out
 from tokenlink.config.training import TrainConfig
+from tokenlink.config.yaml_files import yaml_value
 from tokenlink.networks import hub
-from tokenlink.options import unknown
+from tokenlink.sweep.setup import open_link
 from tokenlink.training.batches import TrainingData
 from tokenlink.training.fit import Course, fit
 from tokenlink.training.learner import Learner
+from tokenlink.training.transceiver import Transceiver, identity_of
+from tokenlink.training.transceiver_learner import TransceiverLearner
+from tokenlink_data.cache import json_digest
 from tokenlink_data.datamodules import open_corpus
+from tokenlink_data.errors import InputError
+
+_GROUP = "tokenlink.learners"
+_ONLY_FOR_TRANSCEIVERS = {"channel", "uses_per_token"}
+_OF_THE_LINK = {"model", "qam", "seed", "packet_length", "channel", "uses_per_token"}
+
+
+def find_learner(spelled: str) -> tuple[type, dict[str, Any]]:
+    """The class and the options of `NAME,OPTION=VALUE`. A transceiver may be registered as a scheme alone."""
+    name, given = split_options(spelled, "model to train")
+    is_scheme = name not in entry_points(group=_GROUP).names and name in entry_points(group="tokenlink.schemes").names
+    found = options.find(name, "model to train", "tokenlink.schemes" if is_scheme else _GROUP)
+    if not (isinstance(found, type) and issubclass(found, Transceiver | Learner)):
+        raise InputError(f"{name} has nothing to train; name e2e, ar, or a class derived from tokenlink.Transceiver")
+    return found, {option: yaml_value(value) for option, value in given.items()}
 
 
 def train(kind: str, config: TrainConfig) -> Path | None:
     """Returns the exported weights, on the first rank."""
-    learners = entry_points(group="tokenlink.learners")
-    if kind not in learners.names:
-        raise unknown("model to train", kind, learners.names)
+    return fit(*plan(*find_learner(kind), config))
 
+
+def plan(learner: type, given: Mapping[str, Any], config: TrainConfig) -> tuple[Course, TrainConfig]:
+    """What to train, and the config with the learner's own defaults. All is checked, and nothing is loaded."""
+    config = config.model_copy(update={"out": trial_out(config.out)})
+    if issubclass(learner, Transceiver):
+        return _plan_transceiver(learner, given, config)
+    if not issubclass(learner, Learner):
+        raise InputError(f"{learner.__name__} has nothing to train; derive it from tokenlink.Transceiver")
+    if given:
+        raise InputError(f"{learner.kind} takes no options for training; see `tokenlink train --help` for its flags")
+    for key in config.model_dump(include=_ONLY_FOR_TRANSCEIVERS, exclude_defaults=True):
+        flag = f"--{key.replace('_', '-')}"
+        raise InputError(f"{flag} does nothing for {learner.kind}, which does not train through the channel; drop it")
+    return _course(learner.kind, config, lambda data: learner(config, data.corpus.vocabulary)), config
+
+
+def _plan_transceiver(
+    learner: type[Transceiver], given: Mapping[str, Any], asked: TrainConfig
+) -> tuple[Course, TrainConfig]:
+    if "checkpoint" in given:
+        raise InputError("`checkpoint` is for running; a training goes on from what its --out folder holds")
+    network = learner(**options.checked(learner, given, learner.__name__))
+    identity = identity_of(network)
+    config = _with_defaults(asked, learner.training_defaults)
+    link_config = RunConfig.resolve(None, config.model_dump(include=_OF_THE_LINK) | {"precision": "fp32"})
+
+    def make_learner(data: TrainingData) -> Learner:
+        return TransceiverLearner(config, network, partial(open_link, link_config, data.corpus.vocabulary, data.corpus))
+
+    # Trainings that differ in what they are for get different folders.
+    purpose = asked.model_dump(mode="json", include=_OF_THE_LINK | {"sentences"}, exclude_defaults=True)
+    suffix = f"-{json_digest([identity.options, purpose])[:6]}" if given or purpose else ""
+    circumstances = {"options": identity.options, "code": identity.code}
+    return _course(identity.kind, config, make_learner, suffix, circumstances), config
+
+
+def _with_defaults(asked: TrainConfig, defaults: Mapping[str, Any]) -> TrainConfig:
+    """A recipe's label does not pass to a training of another length. Complex numbers have no bf16."""
+    chosen = asked.model_dump(exclude_unset=True)
+    values = {"recipe": "custom", "start": "scratch", **defaults}
+    if "steps" in chosen and chosen["steps"] != values.get("steps"):
+        values["recipe"] = "custom"
+    trainer = {"precision": "32-true", **values.get("trainer", {}), **asked.trainer}
+    return TrainConfig.resolve(None, values | chosen | {"trainer": trainer})
+
+
+def _course(
+    kind: str,
+    config: TrainConfig,
+    make: Callable[[TrainingData], Learner],
+    suffix: str = "",
+    circumstances: Mapping[str, Any] | None = None,
+) -> Course:
     def open_data() -> TrainingData:
         vocabulary = hub.load_vocabulary(config.model)
         hub.check_masked_model(config.model, vocabulary, config.packet_length)
@@ -25,9 +102,9 @@ def train(kind: str, config: TrainConfig) -> Path | None:
         return TrainingData(corpus, config)
 
     def make_learner(data: TrainingData) -> Learner:
-        learner: Learner = learners[kind].load()(config, data.corpus.vocabulary)
+        learner = make(data)
         learner.corpus = data.corpus.description
         return learner
 
-    folder = Path(config.out or f"runs/train-{kind}-{config.corpus}-{config.recipe}").expanduser().resolve()
-    return fit(Course(kind, folder, open_data, make_learner), config)
+    folder = Path(config.out or f"runs/train-{kind}-{config.corpus}-{config.recipe}{suffix}").expanduser().resolve()
+    return Course(kind, folder, open_data, make_learner, circumstances=circumstances or {})

@@ -1,0 +1,1 @@
+"""A learned table of symbols for each token."""

@@ -1,0 +1,96 @@
+"""The codebook as a transceiver. Like a user's, it imports only tokenlink's public names."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor
+
+from tokenlink import Evidence, InputError, Link, Observation, Received, Reception, Transceiver, build_detector
+from tokenlink_baselines.codebook.objective import Objective
+from tokenlink_baselines.codebook.table import Table, TableCode
+
+
+class Codebook(Transceiver):
+    """Ours: every token has learned symbols and its own energy, and a detector reads them.
+
+    Args:
+        detector: Any detector. `unigram` is the cheap one, and runs no model.
+        detector_options: The detector's own.
+    """
+
+    training_defaults: ClassVar[Mapping[str, Any]] = {
+        "recipe": "full",
+        "start": "pretrained",
+        "channel": "awgn",
+        "snr_range": (-5, 7),
+        "steps": 3000,
+        "batch_size": 32,
+        "learning_rate": 0.05,
+        "warmup": 0.02,
+        "weight_decay": 0,
+        "validate_every": 1000,
+        "validation_packets": 64,
+    }
+    run_options = ("detector", "detector_options")
+    shipped_weights = Path(__file__).with_name("table.safetensors")
+    exports_half = True
+    poolable = True
+
+    def __init__(self, detector: str = "soft", **detector_options: Any) -> None:
+        super().__init__()
+        self.detector = build_detector(detector, **detector_options)
+        self.parts = [self.detector]
+        self.needs = self.detector.needs
+
+    def build(self, vocab_size: int, symbols_per_token: int) -> None:
+        if symbols_per_token < 1:
+            raise InputError("codebook needs a symbol for each token; set --uses-per-token to 1 or more")
+        self.table = Table(vocab_size, symbols_per_token)
+
+    def prepare_training(self, settings: Mapping[str, Any]) -> dict[str, str]:
+        models = self.link.models
+        general = models.general_unigram
+        embeddings = models.masked.embeddings[: self.link.vocabulary.size].detach().float()
+        self.objective = Objective(models.unigram.log_probs.exp(), general.log_probs.exp(), embeddings)
+        self.objective.start(self.table)
+        return {"table's counts": general.source}
+
+    def encode(self, ids: Tensor) -> Tensor:
+        return self.table(ids)
+
+    def loss(self, ids: Tensor, send: Callable[[Tensor], Received]) -> Tensor:
+        return self.objective(self.table, ids, send)
+
+    def decode(self, received: Received) -> Tensor:
+        """For validation: likelihood × frequency."""
+        log_prior = self.link.models.unigram.log_probs
+        packets = _evidence(received, self._table_code())
+        return torch.stack([(evidence.log_likelihood() + log_prior).argmax(dim=-1) for evidence in packets])
+
+    def _table_code(self) -> TableCode:
+        return TableCode(self.table(torch.arange(self.link.vocabulary.size, device=self.link.device)).detach())
+
+    def prepare(self, link: Link) -> None:
+        super().prepare(link)
+        self.detector.prepare(link)
+        self._code = self._table_code()
+
+    def provenance(self) -> dict[str, str]:
+        """A detector may have weights too."""
+        table = {name.replace("weights", "table"): value for name, value in super().provenance().items()}
+        return table | self.detector.provenance()
+
+    def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
+        packets = [evidence for seen in observations for evidence in _evidence(self.unpack([seen]), self._code)]
+        return [
+            Reception(found.ids, None, evidence.most_likely(), found.updates_per_token, found.lm_passes)
+            for evidence, found in zip(packets, self.detector.detect_batch(packets), strict=True)
+        ]
+
+
+def _evidence(received: Received, code: Any) -> list[Evidence]:
+    unmasked = torch.zeros(received.length, dtype=torch.bool, device=received.y.device)
+    rows = zip(received.y, received.gain, received.noise_var.flatten().tolist(), strict=True)
+    return [Evidence(y, gain, noise_var, unmasked, code) for y, gain, noise_var in rows]

@@ -1,0 +1,1 @@
+"""DeepSC, the learned transceiver that the field compares with."""

@@ -1,0 +1,76 @@
+"""Finding a transceiver's weights, or saying why there are none."""
+
+from pathlib import Path
+
+from tokenlink.link import Link
+from tokenlink.training.identity import Identity, spelled
+from tokenlink.training.weights import WEIGHTS_FILE, Weights, latest_transceiver, read_weights, refusal
+from tokenlink_data.errors import InputError
+
+_LONG_PACKET = 1000  # so that rounding a packet's channel uses does not move their number a token
+
+
+def symbols_per_token(link: Link) -> int:
+    """The most that the link carries, over all its streams."""
+    return link.most_symbols(_LONG_PACKET) // _LONG_PACKET
+
+
+def find_trained(identity: Identity, link: Link, checkpoint: str | None, shipped: Path | None) -> Weights:
+    """The named `checkpoint`, or else the last finished training for this link, or else the `shipped` weights."""
+    if checkpoint == "shipped" and shipped:
+        return _fitting(shipped, identity, link)
+    if checkpoint:
+        file = Path(checkpoint).expanduser()
+        return _fitting(file / WEIGHTS_FILE if file.is_dir() else file, identity, link)
+    kind, vocabulary = identity.kind, link.vocabulary.fingerprint
+    # Weights for one stream serve on several too, and leave the others empty.
+    widths = (symbols_per_token(link), link.channel_uses(_LONG_PACKET) // _LONG_PACKET)
+    files = [latest_transceiver(kind, vocabulary, identity.options, identity.code, width) for width in widths]
+    for file in filter(None, [*files, shipped]):
+        if file.is_file():
+            return _fitting(file, identity, link)
+    others = list(files[0].parent.glob(f"{kind}-{vocabulary}-*.safetensors"))
+    if not others:
+        raise refusal(identity.command, f"{identity.name} has not been trained for this vocabulary")
+    last = read_weights(max(others, key=lambda file: file.stat().st_mtime), identity.command)
+    raise _untrained(identity, last, link)
+
+
+def _untrained(identity: Identity, last: Weights, link: Link) -> InputError:
+    """What has changed since the `last` training of a transceiver of this name."""
+    trained = last.card.transceiver
+    if trained is None or trained.code != identity.code:
+        return InputError(
+            f"{identity.name} has not been trained as its code now stands; run `tokenlink train {identity.command}`, "
+            "or name earlier weights with checkpoint=FOLDER"
+        )
+    if trained.options != identity.options:
+        cause = f"was last trained with {_listed(trained.options)}, and never with {_listed(identity.options)}"
+    else:
+        cause = f"was trained for {trained.symbols_per_token} symbols a token, not {symbols_per_token(link)}"
+    return refusal(identity.command, f"{identity.name} {cause}")
+
+
+def _fitting(file: Path, identity: Identity, link: Link) -> Weights:
+    """A user who names weights vouches for the code, but all else must agree."""
+    if not file.is_file():
+        raise refusal(identity.command, f"there is no checkpoint {file}")
+    weights = read_weights(file, identity.command)
+    card, trained = weights.card, weights.card.transceiver
+    if card.kind != identity.kind or trained is None:
+        cause = f"holds weights for {card.kind}, not {identity.kind}"
+    elif card.vocabulary != link.vocabulary.fingerprint:
+        cause = "was trained on the vocabulary of another --model"
+    elif trained.options != identity.options:
+        cause = f"was trained with {_listed(trained.options)}, not {_listed(identity.options)}"
+    elif trained.symbols_per_token > symbols_per_token(link):
+        cause = (
+            f"was trained for {trained.symbols_per_token} symbols a token, and this link has {symbols_per_token(link)}"
+        )
+    else:
+        return weights
+    raise refusal(identity.command, f"{file} {cause}")
+
+
+def _listed(options: dict[str, object]) -> str:
+    return ",".join(spelled(options)) or "no options"
