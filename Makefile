@@ -12,7 +12,7 @@ install: .venv/installed
 	touch $@
 
 demo: install
-	$(BIN)/tokenlink run
+	$(BIN)/tokenlink run --schemes proposed rx-only ml codebook,detector=unigram
 
 test: install
 	$(BIN)/pytest --quiet --numprocesses 2

@@ -108,3 +108,11 @@ def test_an_edit_that_crashes_loses_no_result(write_plugin, run_schemes, receive
 def test_an_edit_while_it_runs_changes_nothing(write_plugin, run_schemes, received):
     assert run_schemes(write_plugin(LOADS.format(line="open(__file__, 'w').write('1 / 0')")), "ml").status == 0
     assert received("mine") == received("ml")
+
+
+def test_the_counts_that_it_reads_count_though_it_does_not_name_them(write_plugin, run_schemes, tmp_path):
+    (tmp_path / "own.txt").write_text("the house " * 40)
+    mine = write_plugin(BIASED.format(bias="self.link.models.unigram.log_probs"))
+    text = ["--corpus", "text", "--path", "own.txt"]
+    assert run_schemes(mine, more=text).status == 0
+    assert "with counts" in run_schemes(mine, more=[*text, "--counts-corpus", "sample"]).refusal

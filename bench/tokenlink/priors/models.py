@@ -65,6 +65,13 @@ class Models:
         """Whether the scheme whose turn it is has asked for the masked model."""
         return (self._scope, _MASKED) in self.networks
 
+    def provenance(self) -> dict[str, str]:
+        """What decides the results of whoever has asked these Models for counts or the masked model."""
+        provenance = {"precision": self.precision} if self.uses_masked else {}
+        if vars(self).keys() & {"unigram", "bigram"}:
+            provenance["counts"] = self.unigram.source
+        return provenance
+
     def _load_masked(self) -> MaskedPrior:
         prior = MaskedPrior(self.name, self.vocabulary, self.precision, self.device, self.batch_tokens)
         self.revisions[self.name] = prior.revision

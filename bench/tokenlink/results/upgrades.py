@@ -9,10 +9,15 @@ from tokenlink.config.snr import snr_point
 from tokenlink.masking.entropy import is_short
 from tokenlink.unquoted import option_value
 
+_GENERAL_COUNTS = "general_counts"
+
 
 def upgrade(stored: dict[str, Any]) -> dict[str, Any]:
     """A manifest or summary, as this release would have written it. `RunFolder.read_json` gives no other."""
     for scheme in stored["schemes"].values():
+        # A user's scheme from before `poolable` did not say whether it read counts.
+        if "poolable" not in scheme and "code" in scheme["provenance"]:
+            stored[_GENERAL_COUNTS] = False
         scheme["options"] = option_value(scheme["options"])  # a `~` was stored as it was typed
         _add_neighbours(scheme, stored["setting"]["packet_length"])
         # Every scheme of ours was poolable before any could say so. A user's has a hash of its code.
@@ -38,7 +43,8 @@ def continued(variant: Variant, held: Mapping[str, Any]) -> Variant:
     return replace(variant, options={"neighbours": False} | variant.options) if off else variant
 
 
-def began_without_general_counts(held: Mapping[str, Any]) -> bool:
-    """Whether the `held` schemes had no counts where the corpus has none: just the model's unigram. They go on so."""
-    sources = [str(scheme["provenance"].get("counts")) for scheme in held.values()]
-    return any(source == "none" or source.startswith("the unigram of ") for source in sources)
+def began_without_general_counts(manifest: Mapping[str, Any]) -> bool:
+    """Whether its schemes had no counts where the corpus has none: just the model's unigram. They go on so."""
+    sources = [str(scheme["provenance"].get("counts")) for scheme in manifest["schemes"].values()]
+    named = any(source == "none" or source.startswith("the unigram of ") for source in sources)
+    return named or manifest.get(_GENERAL_COUNTS) is False

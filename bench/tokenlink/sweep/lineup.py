@@ -160,6 +160,9 @@ class Lineup:
                     provenance["state"] = json_digest(entry.state)[:12]
                 if fault := find_fault(ends, trial, sorted(sending.keys() - entry.state.keys())):
                     self.failures[label] = Failure.of(label, fault)
+                # That trial has shown what it uses of the link, which its author need not have declared.
+                for end in (ends.transmitter, ends.receiver):
+                    provenance = end.link.models.provenance() | provenance
             return {
                 "provenance": provenance,
                 "transmitter_knows_channel": bool(ends.transmitter.transmitter_knows_channel),

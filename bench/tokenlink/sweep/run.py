@@ -110,7 +110,7 @@ class Sweep:
         variants = [upgrades.continued(variant, held["schemes"]) for variant in self.config.variants()]
         if variants != asked:
             self._lineup = Lineup(variants, self._classes)
-        if self._link.models.counted is None and upgrades.began_without_general_counts(held["schemes"]):
+        if self._link.models.counted is None and upgrades.began_without_general_counts(held):
             self._link.models.uses_general_counts = False
 
     def _admit(self, held: dict[str, Any], schemes: dict[str, Any], scorer: Scorer) -> None:
