@@ -45,13 +45,13 @@ def test_a_scheme_without_a_rank_is_listed_apart_everywhere(cli, make_run, schem
     assert "side (not ranked)" in [line.label for line in Charts(results, leaderboard(results)).all()[0].panels[""]]
 
 
-@pytest.mark.parametrize(("side_bits", "flagged"), [([160, 35], False), ([100, 36], True)])
+@pytest.mark.parametrize(("side_bits", "flagged"), [([160, 24], False), ([100, 30], True)])
 def test_send_judges_each_packet_by_its_own_length(capsys, side_bits, flagged):
     line = {"scheme": "s", "snr_db": 0.0, "packets": 2, "instant_snr_db": [1.0, 2.0], "sent": "a", "received": "a"}
     line |= {"sent_marks": [], "received_marks": [], "received_exactly": 1, "bleu4": 0.5, "mine": 0.25}
-    print_message([line | side_bit_facts(side_bits, [128, 3])])
+    print_message([line | side_bit_facts(side_bits, [128, 2])])
     shown = capsys.readouterr().out
-    assert ("36 side bits, which bypass the channel, where 35 are allowed" in shown) == flagged
+    assert ("30 side bits, which bypass the channel, where 24 are allowed" in shown) == flagged
     assert "BLEU-4 0.500; mine 0.250; Received exactly" in shown
 
 

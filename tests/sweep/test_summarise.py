@@ -26,8 +26,8 @@ def folder(tmp_path):
     return folder
 
 
-def send(folder, label, packets, sim=lambda packet: 0.5):
-    line = {"scheme": label, "snr_db": 0.0, "instant_snr_db": 0.0, "side_bits": 0}
+def send(folder, label, packets, sim=lambda packet: 0.5, side_bits=0):
+    line = {"scheme": label, "snr_db": 0.0, "instant_snr_db": 0.0, "side_bits": side_bits}
     folder.append(store.PACKETS, [line | {"packet": packet, "sim_e": sim(packet)} for packet in packets])
 
 
@@ -52,6 +52,15 @@ def test_a_scheme_whose_run_was_killed_is_held_to_the_folders_config(folder):
     send(folder, "a", range(4))
     assert finish(folder, ["a"], 4) == {"b": 8}
     assert [line.rank for line in leaderboard(Results([folder.path])).standings] == [1, None]
+
+
+def test_side_bits_are_judged_by_each_packets_own_length(folder):
+    """These packets have one token, where a full one has eight and is allowed 40 bits."""
+    send(folder, "a", range(4), side_bits=17)
+    send(folder, "b", range(4), side_bits=16)
+    finish(folder, ["a", "b"], 4)
+    reasons = {line.scheme: line.unranked for line in leaderboard(Results([folder.path])).standings}
+    assert reasons == {"a": "17 side bits, where 16 are allowed", "b": None}
 
 
 def test_a_run_is_looked_at_each_time_that_it_doubles():

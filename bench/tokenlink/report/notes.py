@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 from tokenlink.channels.laws import fade_law
 from tokenlink.report import wording
-from tokenlink.results.allowance import HEADER_BITS
 from tokenlink.results.leaderboard import UNFINISHED, Leaderboard
 from tokenlink.results.merged import Results
 from tokenlink.results.provenance import short_training
@@ -76,10 +75,11 @@ def uneven(results: Results, board: Leaderboard) -> list[str]:
     return notes
 
 
-def allowance(board: Leaderboard) -> str:
-    return (
-        f"A rank allows {board.side_bit_allowance:,} side bits a trial: a bit a token, and a header of {HEADER_BITS}."
-    )
+def allowance(results: Results, board: Leaderboard) -> str:
+    bits, length = board.side_bit_allowance, results.setting["packet_length"]
+    note = f"A rank allows {bits:,} side bits a trial: a bit a token, and a header of {bits - length}."
+    some_short = any(own < length for own in results.packet_lengths(range(results.packets)))
+    return f"{note} A shorter packet is allowed fewer." if some_short else note
 
 
 def own_corpus(board: Leaderboard) -> list[str]:

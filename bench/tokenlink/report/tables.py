@@ -99,7 +99,7 @@ def leaderboard_table(results: Results, board: Leaderboard) -> Table:
         *notes.basis(results, board),
         *notes.apart(board),
         *notes.uneven(results, board),
-        notes.allowance(board),
+        notes.allowance(results, board),
         *notes.own_corpus(board),
         *notes.trainings(results),
     ]

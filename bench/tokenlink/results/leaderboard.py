@@ -78,6 +78,7 @@ class Leaderboard:
 
     Ranks follow the mean of `metric` over the first `packets` packets at `snrs`. Where there are no such trials,
     nothing is ranked, and each scheme shows the mean of its own. `target_sim` is a value of the column `target_figure`.
+    `side_bit_allowance` is that of a full packet.
     """
 
     metric: str
@@ -112,7 +113,10 @@ def leaderboard(results: Results, reference: str | None = None, target_sim: floa
         raise unknown("reference scheme", reference, results.schemes)
     length, lines = results.setting["packet_length"], {label: results.trials(label).lines for label in results.schemes}
     reaches = {label: reach_of(own) for label, own in lines.items()}
-    excesses = {label: side_bit_excess(own.get("side_bits", ()), length) for label, own in lines.items()}
+    excesses = {
+        label: side_bit_excess(own.get("side_bits", ()), results.packet_lengths(own["packet"]))
+        for label, own in lines.items()
+    }
     finished = [label for label in results.schemes if reaches[label] and label not in results.unfinished]
     fair = [label for label in finished if not excesses[label]]
     sample = common_sample([reaches[label] for label in fair or finished])

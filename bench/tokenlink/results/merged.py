@@ -1,6 +1,6 @@
 """Finished run folders, read together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -166,6 +166,11 @@ class Results:
     def packets(self) -> int:
         """The most that any scheme has run."""
         return int(self.scores["packet"].max()) + 1 if len(self.scores) else 0
+
+    def packet_lengths(self, packets: Iterable[int]) -> list[int]:
+        """The tokens in each of the packets with these numbers. A summary lists them only if some are short."""
+        listed = max((run.summary.get("packet_lengths", []) for run in self.runs), key=len)
+        return [listed[packet] if packet < len(listed) else self.setting["packet_length"] for packet in packets]
 
     def trials(self, label: str) -> Trials:
         return self._trials[label]

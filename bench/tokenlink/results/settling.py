@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 
 from tokenlink.metrics.figures import figures, ranking_figure
-from tokenlink.results.allowance import side_bit_excess
+from tokenlink.results.allowance import side_bit_allowance
 from tokenlink.results.leaderboard import default_reference
 from tokenlink.results.store import MANIFEST, RunFolder
 from tokenlink.results.trials import Design, Trials
@@ -59,8 +59,8 @@ def widest_interval(
         if label in labels
     }
     means = {label: mean for label, own in trials.items() if (mean := own.mean(metric, snrs))}
-    length = held["setting"]["packet_length"]
-    fair = [label for label in means if not side_bit_excess(trials[label].lines["side_bits"], length)]
+    allowance = side_bit_allowance(held["setting"]["packet_length"])
+    fair = [label for label in means if trials[label].lines["side_bits"].max() <= allowance]
     if not (ranked := fair or list(means)):
         return None
     pooled, reference = all(means[label].pooled for label in ranked), default_reference(ranked)

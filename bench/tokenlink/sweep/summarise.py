@@ -39,6 +39,9 @@ def summarise(
     """
     held, scores = folder.read_json(MANIFEST) or {}, folder.scores()
     count = int(scores["packet"].max()) + 1 if len(scores) else asked.packets
+    packets = packets_of(count)
+    lengths = [len(packet.ids) for packet in packets]
+    uneven = any(length != held["setting"]["packet_length"] for length in lengths)
     content = {
         "versions": summary.versions(),
         "hardware": dict(hardware),
@@ -48,7 +51,8 @@ def summarise(
         "schemes": held["schemes"],
         "unfinished": _unfinished(folder, scores, list(held["schemes"]), asked, packets_of),
         "packets": count,
-        "packets_hash": summary.packets_hash(packets_of(count)),
+        "packets_hash": summary.packets_hash(packets),
+        **({"packet_lengths": lengths} if uneven else {}),
         **measured,
         "results": summary.result_rows(folder, held),
     }
