@@ -38,7 +38,8 @@ class AttentionMasking(MaskingPolicy):
     def __init__(
         self, attention_from: Literal["cls", "all"] = "cls", attention_layer: int | Literal["mean"] = -1
     ) -> None:
-        self._from, self._layer = attention_from, attention_layer
+        self._from = attention_from
+        self._layer = attention_layer
 
     def prepare(self, link: Link) -> None:
         super().prepare(link)

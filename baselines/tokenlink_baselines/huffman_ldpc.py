@@ -32,7 +32,8 @@ class HuffmanLdpc(Scheme):
         self, rate: Annotated[float, Field(ge=MIN_RATE, le=0.9)] = 0.8, iterations: Annotated[int, Field(ge=1)] = 40
     ) -> None:
         super().__init__()
-        self._rate, self._iterations = rate, iterations
+        self._rate = rate
+        self._iterations = iterations
 
     def prepare(self, link: Link) -> None:
         super().prepare(link)

@@ -47,7 +47,8 @@ class Sscc(Scheme):
 
     def _block(self, length: int) -> Block | None:
         """None for a packet that is too short for any. Below 5G's lowest rate, fewer and stronger symbols are sent."""
-        modem, uses = self.link.code.modem, self.link.channel_uses(length)
+        modem = self.link.code.modem
+        uses = self.link.channel_uses(length)
         n = uses * modem.bits_per_symbol
         k = max(SMALLEST_BLOCK, round(self._rate * n))
         k = min(k, math.floor(n * highest_rate(modem.order, k)))
@@ -83,7 +84,7 @@ class Sscc(Scheme):
         messages = [(tuple(self._bits(observation)), observation.length) for observation in observations]
         distinct = list(dict.fromkeys(messages))  # a block that decodes gives the same bits at every SNR
         step = max(1, int(self.link.models.batch_tokens * _DECODERS_PER_BATCH_TOKEN))
-        decoded = {}
+        decoded: dict[tuple[tuple[int, ...], int], tuple[list[int], int]] = {}
         for first in range(0, len(distinct), step):
             some = distinct[first : first + step]
             decoded.update(zip(some, self._source.decode(some), strict=True))

@@ -49,7 +49,8 @@ def option_value(value: Any, annotation: Any = Any, default: Any = None) -> Any:
 
 def scalar_types(annotation: Any) -> set[Any]:
     """The types inside `annotation`, but for None: `list[float] | None` gives `{float}`."""
-    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    origin = typing.get_origin(annotation)
+    arguments = typing.get_args(annotation)
     if origin is Literal:
         return {type(choice) for choice in arguments if choice is not None}
     if origin is Annotated:

@@ -173,7 +173,8 @@ class EuroparlDataModule(CorpusDataModule):
 
     @property
     def description(self) -> str:
-        label, language = super().description, self.source.language
+        label = super().description
+        language = self.source.language
         return label if language == "en" else f"{label.removesuffix(')')}, {language})"
 
 

@@ -26,7 +26,8 @@ class Packets(Sequence[Packet]):
     """Packets held as one array of shape [packets, length], in which a short packet ends in `PADDING`."""
 
     def __init__(self, rows: NDArray[np.int32], vocabulary: Vocabulary) -> None:
-        self._rows, self._vocabulary = rows, vocabulary
+        self._rows = rows
+        self._vocabulary = vocabulary
 
     def __len__(self) -> int:
         return len(self._rows)

@@ -62,8 +62,10 @@ def _sample_stretches(
     stretch_of_draw = np.empty(ends[-1], dtype=np.int32)
     stretch_of_draw[draw_of_ticket] = np.repeat(np.arange(len(tickets), dtype=np.int32), tickets)
 
-    may_win, won = np.ones(ends[-1], dtype=bool), np.zeros(ends[-1], dtype=bool)
-    draws, rows = [np.empty(0, dtype=np.int64)], [np.empty((0, length), dtype=np.int32)]
+    may_win = np.ones(ends[-1], dtype=bool)
+    won = np.zeros(ends[-1], dtype=bool)
+    draws = [np.empty(0, dtype=np.int64)]
+    rows = [np.empty((0, length), dtype=np.int32)]
     while True:
         leading = np.flatnonzero(may_win)[:count]
         pending = leading[~won[leading]]

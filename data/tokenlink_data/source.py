@@ -47,7 +47,8 @@ class Source(Origin):
             codec_named(self.encoding)
 
     def _check_path(self) -> None:
-        location, name = self.location, legible(str(self.path))
+        location = self.location
+        name = legible(str(self.path))
         try:
             mode = location.stat().st_mode
         except (FileNotFoundError, NotADirectoryError, ValueError):

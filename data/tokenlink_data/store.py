@@ -68,7 +68,8 @@ def cut_blocks(documents: Iterable[str]) -> Iterator[str]:
 
 
 def _write(path: Path, blocks: Iterator[str]) -> Facts:
-    digest, block_bytes = hashlib.sha256(), []
+    digest = hashlib.sha256()
+    block_bytes = []
     with path.open("wb") as file, pa.ipc.new_stream(file, _SCHEMA) as writer:
         while batch := [block.encode() for block in islice(blocks, 512)]:
             writer.write_batch(pa.record_batch([pa.array(batch, pa.string())], schema=_SCHEMA))

@@ -51,7 +51,8 @@ class Windows(Dataset[torch.Tensor]):
     """Consecutive full windows of a token file, each a LongTensor of shape [length]."""
 
     def __init__(self, path: Path, length: int) -> None:
-        self._path, self._length = path, length
+        self._path = path
+        self._length = length
         self._ids = map_tokens(path)
 
     def __len__(self) -> int:
@@ -70,7 +71,8 @@ class Sentences(Dataset[torch.Tensor]):
     """The sentences of a sentence file that have at most `longest` tokens, each a LongTensor of its own length."""
 
     def __init__(self, path: Path, longest: int) -> None:
-        self._path, self._longest = path, longest
+        self._path = path
+        self._longest = longest
         self._ids = map_tokens(path)
         ends = np.flatnonzero(self._ids == PADDING)
         lengths = np.diff(ends, prepend=-1) - 1

@@ -25,7 +25,7 @@ def test_a_paragraph_is_cut_where_its_sentences_end(sentences):
 
 def test_a_line_ends_a_sentence_unless_it_was_wrapped():
     lines = [
-        "Resumption of the session",
+        "Opening of the harbour",
         "The vote will take",
         "place at noon.",
         "a dog on a beach",

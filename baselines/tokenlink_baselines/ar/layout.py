@@ -49,7 +49,8 @@ class Layout:
 
     def slots(self, count: int, uses: int) -> list[Slot]:
         rung = next(n for n, code in enumerate(self._codes) if count * code.symbols_per_token <= uses)
-        dense, roomy = self._codes[rung], self._codes[max(0, rung - 1)]
+        dense = self._codes[rung]
+        roomy = self._codes[max(0, rung - 1)]
         spare = (uses - count * dense.symbols_per_token) // max(1, roomy.symbols_per_token - dense.symbols_per_token)
         slots, start = [], 0
         for position in range(count):

@@ -54,7 +54,8 @@ class ArLearner(Learner):
         return F.cross_entropy(self._logits(ids), ids.flatten())
 
     def validation_step(self, ids: Tensor, batch_index: int) -> None:
-        logits, wanted = self._logits(ids), ids.flatten()
+        logits = self._logits(ids)
+        wanted = ids.flatten()
         accuracy = (logits.argmax(dim=-1) == wanted).float().mean()
         figures = {"val/loss": F.cross_entropy(logits, wanted), "val/token_accuracy": accuracy}
         self.log_dict(figures, batch_size=len(ids), sync_dist=True)

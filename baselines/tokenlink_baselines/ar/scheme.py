@@ -42,7 +42,9 @@ class Autoregressive(Scheme):
         beam_width: Annotated[int, Field(ge=1)] = 1,
     ) -> None:
         super().__init__()
-        self._causal_model, self._checkpoint, self._width = causal_model, checkpoint, beam_width
+        self._causal_model = causal_model
+        self._checkpoint = checkpoint
+        self._width = beam_width
 
     def prepare(self, link: Link) -> None:
         super().prepare(link)
@@ -76,7 +78,8 @@ class Autoregressive(Scheme):
         return 0 if self._checkpoint else self._layout.capacity(self._room(length)).bit_length()
 
     def transmit(self, packet: Packet, channel: ChannelState | None) -> Transmission:
-        length, device = len(packet.ids), self.link.device
+        length = len(packet.ids)
+        device = self.link.device
         ids: Sequence[int] = packet.ids
         if not self._checkpoint:
             ids = self._prior.vocabulary.encode(packet.text)[: self._layout.capacity(self._room(length))]

@@ -39,7 +39,9 @@ def send_batch(
     energy = torch.view_as_real(symbols).square().sum(dim=(1, 2))
     amplitude = (uses / energy.clamp_min(1e-12)).sqrt()
     snrs = torch.as_tensor(snr_db, dtype=torch.float64).expand(batch).tolist()
-    ys, gains, noise_vars = [], [], []
+    ys = []
+    gains = []
+    noise_vars = []
     for row, key, row_snr_db in zip(symbols * amplitude[:, None], keys, snrs, strict=True):
         y, state = Passage(channel, _TRAINING + seed, int(key), uses, row_snr_db).receive(row)
         y, gain = state.whiten(y[:count], state.gain[:count], uses / count)

@@ -11,7 +11,9 @@ from tokenlink.channels.antennas import Antennas
 from tokenlink.channels.draws import fading_quantile
 from tokenlink.channels.setting import describe_channel
 
-_WISHART_FEW, _WISHART_MANY = 4, 8  # antennas at the two ends; with more, the determinant below loses its digits
+# Antennas at the end with fewer and at the other. With more, the determinant below loses its digits.
+_WISHART_FEW = 4
+_WISHART_MANY = 8
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,8 @@ def power_law(name: str, options: Mapping[str, Any]) -> Any:
     """The distribution of the power after combining, if it alone describes the fade. The draws go by this too."""
     if name not in ("rayleigh", "rician") or options["coherence"] is not None:
         return None
-    antennas, k = Antennas.among(options), options.get("k", 0)
+    antennas = Antennas.among(options)
+    k = options.get("k", 0)
     paths = antennas.tx * antennas.rx
     if antennas.streams > 1 or (paths > 1 and not antennas.perfectly_known):
         return None
@@ -77,9 +80,11 @@ class _LargestEigenvalue(stats.rv_continuous):
         return np.linalg.det(whole * special.gammainc(orders, np.asarray(x)[..., None, None])) / np.linalg.det(whole)
 
     def _pdf(self, x: np.ndarray, m: np.ndarray, n: np.ndarray) -> np.ndarray:
-        orders, x = _orders(m, n), np.asarray(x)[..., None, None]
+        orders = _orders(m, n)
+        x = np.asarray(x)[..., None, None]
         whole = special.gamma(orders)
-        entries, slopes = whole * special.gammainc(orders, x), whole * stats.gamma.pdf(x, orders)
+        entries = whole * special.gammainc(orders, x)
+        slopes = whole * stats.gamma.pdf(x, orders)
         rows = np.arange(len(orders))[:, None]
         derivative = sum(np.linalg.det(np.where(rows == row, slopes, entries)) for row in range(len(orders)))
         return derivative / np.linalg.det(whole)

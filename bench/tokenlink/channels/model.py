@@ -80,7 +80,8 @@ class ChannelModel:
         return self._grids[uses]
 
     def _check_keyed(self, grid: Grid, uses: int) -> None:
-        first, again = np.random.default_rng(0), np.random.default_rng(0)
+        first = np.random.default_rng(0)
+        again = np.random.default_rng(0)
         same_fade = np.array_equal(grid.draw(first)[0], grid.draw(again)[0])
         if not same_fade or not np.array_equal(self.noise((uses,), first), self.noise((uses,), again)):
             raise InputError(
@@ -100,7 +101,8 @@ class ChannelModel:
 
     def unrelated(self, uses: int, rng: np.random.Generator) -> Sounding:
         """A draw in a random phase, so that it is uncorrelated with any other even if the channel has a mean."""
-        drawn, turn = self.sound(uses, rng), np.exp(2j * math.pi * rng.random())
+        drawn = self.sound(uses, rng)
+        turn = np.exp(2j * math.pi * rng.random())
         return Sounding(drawn.truth * turn, drawn.pilots * turn, drawn.noise)
 
     def others(self, uses: int) -> Sounding:

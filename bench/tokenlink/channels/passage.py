@@ -15,7 +15,9 @@ from tokenlink.channels.model import ChannelModel, Sounding
 from tokenlink.channels.state import ChannelState, Forecast
 from tokenlink.channels.streams import Equaliser, Mapping, lmmse, mappings, split_mixing
 
-_FADING, _OUTDATED = 1, 2  # these keep a packet's random streams apart
+# These keep a packet's random streams apart.
+_FADING = 1
+_OUTDATED = 2
 _NO_POWER = 1e-30
 _ROUNDING = 1e-9  # a smaller share of the noise is what rounding leaves between orthogonal streams
 
@@ -75,7 +77,10 @@ class Passage:
     """The draws depend on `seed` and `packet` alone. Every SNR scales the same noise."""
 
     def __init__(self, model: ChannelModel, seed: int, packet: int, uses: int, snr_db: float) -> None:
-        self._model, self._key, self._uses, self._snr_db = model, [seed, packet], uses, snr_db
+        self._model = model
+        self._key = [seed, packet]
+        self._uses = uses
+        self._snr_db = snr_db
         self.noise_var = 10 ** (-snr_db / 10)
         rng = np.random.default_rng(self._key)
         phase = 2 * math.pi * rng.random()

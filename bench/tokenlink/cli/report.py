@@ -82,7 +82,9 @@ def _show(every: Sequence["Results"], boards: Sequence["Leaderboard"], out: Path
     from tokenlink.report.build import write_comparison, write_report
     from tokenlink.report.terminal import print_comparison, print_results
 
-    results, board, several = every[0], boards[0], len(every) > 1
+    results = every[0]
+    board = boards[0]
+    several = len(every) > 1
     try:
         if several:
             page = write_comparison(every, boards, out)

@@ -18,7 +18,8 @@ EMBEDDERS = {
     "multilingual": "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2",
 }
 # Among `metrics`, these two name no measure.
-AUTO, NONE = "auto", "none"
+AUTO = "auto"
+NONE = "none"
 
 
 class MeasureEntry(BaseModel):

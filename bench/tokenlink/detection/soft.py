@@ -49,7 +49,8 @@ class SoftDetector(PriorDetector):
     def _beliefs(self, log_posterior: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Of each row: the best token, its probability, and the mean embedding, with the tail's mass on `[MASK]`."""
         probs, tokens = log_posterior.log_softmax(dim=-1).topk(min(_CANDIDATES, log_posterior.shape[-1]))
-        probs, table = probs.exp(), self.prior.embeddings
+        probs = probs.exp()
+        table = self.prior.embeddings
         tail = 1 - probs.sum(dim=1, keepdim=True)
         mean = (probs[:, :, None] * table[tokens]).sum(dim=1) + tail * table[self.prior.mask_id]
         return tokens[:, 0], probs[:, 0], mean.to(table.dtype)

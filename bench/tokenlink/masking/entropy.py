@@ -87,7 +87,8 @@ class SequentialMasking(MaskingPolicy):
     poolable = True
 
     def __init__(self, scoring: Scoring = "grouped", neighbours: bool | None = None) -> None:
-        self.scoring, self._neighbours = scoring, neighbours
+        self.scoring = scoring
+        self._neighbours = neighbours
 
     def prepare(self, link: Link) -> None:
         super().prepare(link)

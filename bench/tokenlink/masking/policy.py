@@ -60,7 +60,8 @@ class MaskingPolicy(Part):
         while not enough(ranking):
             steps = range(len(ranking.log_q), min(len(ranking.log_q) + _STEPS_AT_ONCE, len(ids)))
             inputs = prior.leave_out(ids, [ranking.positions[: step + 1] for step in steps]).inputs
-            rows, columns = torch.arange(len(steps)), torch.tensor([ranking.positions[step] for step in steps])
+            rows = torch.arange(len(steps))
+            columns = torch.tensor([ranking.positions[step] for step in steps])
             log_prior = yield Query(inputs, rows, columns)
             ranking.log_q += log_prior[rows, ids[columns]].tolist()
             for step in steps:

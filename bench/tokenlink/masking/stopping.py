@@ -31,14 +31,16 @@ class ChannelRule:
     """Stop at the first step where sending beats masking: at that step alone, or on `average` over the steps so far."""
 
     def __init__(self, code: TokenCode, average: bool) -> None:
-        self._code, self._average = code, average
+        self._code = code
+        self._average = average
 
     def count(self, ranking: Ranking, length: int, snr: float | None) -> int | None:
         assert snr is not None
         log_q = torch.tensor(ranking.log_q[: length - 1], dtype=torch.float64)
         mask, send = log_mask_and_send(log_q, length, snr, self._code)
         if self._average:
-            mask, send = running_mean(mask), running_mean(send)
+            mask = running_mean(mask)
+            send = running_mean(send)
         stops = (send > mask).nonzero()
         if len(stops):
             return int(stops[0])

@@ -67,7 +67,8 @@ class BertScore:
         """A perfect copy scores 1, and an empty text 0."""
         if sent == received:
             return 1.0
-        wanted, found = self._sent_tokens(sent), self._tokens(received)
+        wanted = self._sent_tokens(sent)
+        found = self._tokens(received)
         if not len(wanted) or not len(found) or not received.strip():
             return 0.0
         cosines = (wanted @ found.T).clamp(0, 1)

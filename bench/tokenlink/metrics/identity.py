@@ -18,9 +18,11 @@ def provenance(measure: Any) -> dict[str, str]:
         arguments = json_digest(state_of(_Holder([inner.args, inner.keywords]), []))[:12]
         return provenance(inner.func) | {"arguments": arguments}
     if inspect.isroutine(inner):
-        holder, classes = getattr(inner, "__self__", _Holder(None)), [_as_class(inner)]
+        holder = getattr(inner, "__self__", _Holder(None))
+        classes = [_as_class(inner)]
     else:
-        holder, classes = inner, [kind for kind in type(inner).__mro__ if kind not in Metric.__mro__]
+        holder = inner
+        classes = [kind for kind in type(inner).__mro__ if kind not in Metric.__mro__]
     found = {"name": getattr(inner, "__qualname__", type(inner).__qualname__)}
     if foreign := [kind for kind in classes if not is_own(kind)]:
         found |= code_of(foreign)

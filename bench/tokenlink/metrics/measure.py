@@ -105,7 +105,8 @@ class Measure:
         with _blamed(self._name):
             made = found.factory
             if isinstance(made, type):
-                made, arguments = made(**arguments), {}
+                made = made(**arguments)
+                arguments = {}
             identity = provenance(made)
             if isinstance(made, torch.nn.Module):
                 made.to(device).eval()
@@ -114,7 +115,9 @@ class Measure:
         # Where the measure has such an option itself, its attribute of that name means something else.
         declared = {key: value for key, value in declared.items() if key not in found.options and not callable(value)}
         traits = options.checked(_traits, declared | found.traits, self._name)
-        self._key, self._low, self._high = traits["key"], traits["low"], traits["high"]
+        self._key = traits["key"]
+        self._low = traits["low"]
+        self._high = traits["high"]
         picked = {"key": self._key} if self._key else {}
         #: As a manifest has it.
         self.description: dict[str, Any] = {
@@ -129,7 +132,8 @@ class Measure:
 
     def _direction(self, declared: bool | None, told: bool) -> bool | None:
         """Unless it is declared, the side on which a perfect copy lies from garbled text."""
-        perfect, garbled = self(_TRIAL_SENT, _TRIAL_SENT), self(_TRIAL_SENT, _TRIAL_GARBLED)
+        perfect = self(_TRIAL_SENT, _TRIAL_SENT)
+        garbled = self(_TRIAL_SENT, _TRIAL_GARBLED)
         seen = None if perfect == garbled else perfect > garbled
         if declared is None:
             return seen

@@ -44,7 +44,8 @@ def bleu(sent: str, received: str, order: int) -> float:
     """Unsmoothed, on the words between spaces. A perfect copy scores 1, however short."""
     if sent == received:
         return 1.0
-    wanted, found = sent.split(), received.split()
+    wanted = sent.split()
+    found = received.split()
     log_precision = 0.0
     for length in range(1, order + 1):
         matches = _in_common(_runs(wanted, length), _runs(found, length))
@@ -76,6 +77,7 @@ def rouge_l(sent: str, received: str) -> float:
         return 1.0
     # ROUGE's own rule keeps a to z and digits alone, which would leave nothing of a Greek text.
     word = _ASCII_WORD if all(letter.isascii() for letter in filter(str.isalpha, set(sent))) else _ANY_WORD
-    wanted, found = word.findall(sent.lower()), word.findall(received.lower())
+    wanted = word.findall(sent.lower())
+    found = word.findall(received.lower())
     common = LCSseq.similarity(wanted, found)
     return 2 * common / (len(wanted) + len(found)) if common else 0.0

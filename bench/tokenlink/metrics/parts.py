@@ -23,7 +23,9 @@ class Frame:
         if len(ids) <= self._window:
             return [positions]
         start, end = self._text_span(ids)
-        head, text, tail = positions[:start], positions[start:end], positions[end:]
+        head = positions[:start]
+        text = positions[start:end]
+        tail = positions[end:]
         room = max(1, self._window - len(head) - len(tail))
         count = -(-len(text) // room)
         length, longer = divmod(len(text), count)

@@ -94,7 +94,8 @@ class Pool:
         self._x = instant_db[self._order]
         distinct, self._packet = np.unique(packets[self._order], return_inverse=True)
         self._count = len(distinct)
-        self._fading, self._safe_db = fading, safe_db
+        self._fading = fading
+        self._safe_db = safe_db
         self._left, self._right = _neighbours_in_other_packets(self._packet)
         span = np.maximum(self._x[self._right] - self._x[self._left], _LEAST_GAP_DB)
         self._right_share = np.where(self._left == self._right, 1.0, (self._x - self._x[self._left]) / span)
@@ -129,7 +130,8 @@ class Pool:
             fall, rise = _room(own, scale)
         else:
             other = reference[self._order]
-            y, shown = own - other, difference_scale(scale)
+            y = own - other
+            shown = difference_scale(scale)
             fall, rise = _room_of_difference(own, other, scale)
         residuals = self._residuals(y)
         noise = _LOCAL_SHARE * smoothed(self._x, residuals**2, _NOISE_SMOOTHING_DB)
@@ -142,7 +144,9 @@ class Pool:
         wander_share = np.interp(self._count, _WANDER_PACKETS, (0, _WANDER_SHARE))
         factor = student_factor(_FREEDOM_PER_PACKET * (self._count - 1))
         # Taken from the last trial's value, so that a figure that never varies keeps its value exactly.
-        offsets, least, most = y - y[-1], y.min(), y.max()
+        offsets = y - y[-1]
+        least = y.min()
+        most = y.max()
         found = []
         for target in targets:
             by_packet = np.bincount(self._packet, target.weights * residuals)
@@ -168,7 +172,8 @@ class Pool:
 def smoothed(x: np.ndarray, y: np.ndarray, stiffness_db: float) -> np.ndarray:
     """The m that minimises Σ (m − y)² + stiffness · Σ (Δm)² / Δx, for sorted `x`. It keeps y's sum and its range."""
     pull = stiffness_db / np.maximum(np.diff(x), _LEAST_GAP_DB)
-    to_left, to_right = np.append(0, pull), np.append(pull, 0)
+    to_left = np.append(0, pull)
+    to_right = np.append(pull, 0)
     return solveh_banded(np.stack([-to_left, 1 + to_left + to_right]), y, check_finite=False)
 
 
@@ -183,7 +188,8 @@ def _neighbours_in_other_packets(packet: np.ndarray) -> tuple[np.ndarray, np.nda
 
     A packet's own trials share its text and its noise, so they would make its residuals too small.
     """
-    places, changes = np.arange(len(packet)), packet[1:] != packet[:-1]
+    places = np.arange(len(packet))
+    changes = packet[1:] != packet[:-1]
     first_of_run = np.maximum.accumulate(np.where(np.append(True, changes), places, 0))
     last_of_run = np.minimum.accumulate(np.where(np.append(changes, True), places, len(packet))[::-1])[::-1]
     left, right = first_of_run - 1, last_of_run + 1
@@ -196,7 +202,8 @@ def _jumps(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     def slope(start: np.ndarray, end: np.ndarray) -> np.ndarray:
         return (y[end] - y[start]) / np.maximum(x[end] - x[start], _LEAST_GAP_DB)
 
-    gap, change = np.arange(len(x) - 1), np.diff(y)
+    gap = np.arange(len(x) - 1)
+    change = np.diff(y)
     before = slope(np.maximum(gap - 2, 0), gap) * np.sign(change)
     after = slope(gap + 1, np.minimum(gap + 3, len(x) - 1)) * np.sign(change)
     explained = np.maximum(np.minimum(before, after), 0) * np.diff(x)

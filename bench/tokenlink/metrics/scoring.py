@@ -55,7 +55,9 @@ class Scorer:
         return scores
 
     def row(self, scheme: str, outcome: Outcome) -> dict[str, Any]:
-        packet, sent, got = outcome.trial.packet, outcome.transmission, outcome.reception
+        packet = outcome.trial.packet
+        sent = outcome.transmission
+        got = outcome.reception
         ids = list(got.ids) if got.ids is not None else self._vocabulary.encode(got.text or "")
         received = self._vocabulary.decode(ids) if got.text is None else got.text
         if got.text == packet.text:

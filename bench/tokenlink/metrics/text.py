@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-_ORDER, _BETA = 6, 2
+_ORDER = 6  # chrF's longest run of characters
+_BETA = 2  # how much more chrF weighs recall than precision
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -32,11 +33,13 @@ def chrf(sent: str, received: str) -> float:
         return 1.0
     sent, received = (text.strip().replace(" ", "") for text in (sent, received))
     letters = np.frombuffer((sent + received).encode("utf-32-le", "surrogatepass"), np.uint32).astype(np.uint64)
-    grams, total = np.zeros_like(letters), 0.0
+    grams = np.zeros_like(letters)
+    total = 0.0
     for back in range(min(_ORDER, len(sent), len(received))):
         # A gram is one of the last order and one more letter. Its 64-bit hash stands for it.
         grams = grams[: len(letters) - back] * _MIXER + letters[back:]
-        wanted, found = np.sort(grams[: len(sent) - back]), np.sort(grams[len(sent) :])
+        wanted = np.sort(grams[: len(sent) - back])
+        found = np.sort(grams[len(sent) :])
         total += (1 + _BETA**2) * _in_common(wanted, found) / (_BETA**2 * len(wanted) + len(found))
     return total / _ORDER
 

@@ -11,9 +11,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-_ACTIVATION, _WEIGHT = 2.0**12, 2.0**14  # a sum of their products is exact below 2^27, far above GPT-2's
+# Steps of the two grids in one unit. A sum of their products is exact below 2^27, far above GPT-2's.
+_ACTIVATION = 2.0**12
+_WEIGHT = 2.0**14
 _GELU_REACH = 8
-_EXP_STEPS, _EXP_REACH = 1024, 24
+_EXP_STEPS = 1024  # entries of the table of exp in one unit
+_EXP_REACH = 24  # exp(−24) rounds to zero in 32 bits
 
 
 def _snap(values: Tensor, grid: float = _ACTIVATION) -> Tensor:
@@ -26,7 +29,9 @@ class FixedPointGpt2:
     def __init__(self, model: Any, outputs: Tensor, device: torch.device) -> None:
         config = model.config
         self.window: int = config.n_positions
-        self._heads, self._epsilon, self._device = config.n_head, config.layer_norm_epsilon, device
+        self._heads = config.n_head
+        self._epsilon = config.layer_norm_epsilon
+        self._device = device
         self._layers = [f"h.{number}" for number in range(config.n_layer)]
         self._head = _snap(model.lm_head.weight[outputs], _WEIGHT).to(device)
         # Copies can be let go of one by one as they are widened, which a mapped file cannot.
@@ -38,10 +43,8 @@ class FixedPointGpt2:
         points = torch.arange(-reach, reach + 1, dtype=torch.float64) / _ACTIVATION
         self._gelu_table = _snap(torch.nn.functional.gelu(points, approximate="tanh")).to(device)
         decay = torch.exp(torch.arange(_EXP_STEPS * _EXP_REACH + 1, dtype=torch.float64) / -_EXP_STEPS)
-        self._attention_table, self._output_table = (
-            _snap(decay, 2.0**20).to(device),
-            (decay * 2.0**32).round().to(device),
-        )
+        self._attention_table = _snap(decay, 2.0**20).to(device)
+        self._output_table = (decay * 2.0**32).round().to(device)
 
     def __call__(self, ids: Tensor, cache: list[Tensor]) -> Tensor:
         """The hidden states [batch, n, d] of `ids` [batch, n], which follow those that `cache` has seen.
@@ -66,7 +69,7 @@ class FixedPointGpt2:
         return self._norm(hidden, "ln_f")
 
     def frequencies(self, hidden: Tensor) -> Tensor:
-        """Whole numbers in proportion to the next token's probabilities: [..., d] to [..., outputs], on the host."""
+        """Whole numbers in proportion to the next token's probabilities: [..., d] to [..., outputs], on the CPU."""
         return _exp(hidden @ self._head.T, self._output_table).cpu()
 
     def _linear(self, x: Tensor, name: str) -> Tensor:

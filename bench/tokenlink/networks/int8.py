@@ -39,7 +39,8 @@ class Int8Linear:
 
     def __init__(self, weight: Tensor, bias: Tensor, gelu: bool = False, after_gelu: bool = False) -> None:
         self._exact: tuple[Tensor, Tensor] | None = weight, bias
-        self._gelu, self._after_gelu = gelu, after_gelu
+        self._gelu = gelu
+        self._after_gelu = after_gelu
 
     def __call__(self, x: Tensor) -> Tensor:
         """[tokens, in] to [tokens, out]."""
@@ -61,7 +62,8 @@ class Int8Linear:
             # Powers of √2 keep the layer the same when another thread count rounds the sample differently.
             smooth = torch.exp2((2 * smooth.log2()).round() / 2)
             centre = (centre * 16).round() / 16
-            self._shrink, self._shift = 1 / smooth, -centre / smooth
+            self._shrink = 1 / smooth
+            self._shift = -centre / smooth
             weight, bias = weight * smooth, bias + (weight.double() @ centre.double()).float()
         # AVX2 adds neighbouring products in 16 bits, which saturates unless their two weights sum to 128 or less.
         pairs = (weight[:, 0::2] + weight[:, 1::2]).abs().amax(dim=1)
@@ -73,12 +75,14 @@ class Int8Linear:
 
     def _multiply(self, x: Tensor) -> Tensor:
         if self._after_gelu:
-            step, zero = (x.amax(dim=1, keepdim=True) + _GELU_FLOOR) / 255, 0
+            step = (x.amax(dim=1, keepdim=True) + _GELU_FLOOR) / 255
+            zero = 0
             levels = torch.addcmul(_GELU_FLOOR / step + 0.5, x, 1 / step)
         else:
             x = torch.addcmul(self._shift, x, self._shrink)
             step = torch.maximum(x.amax(dim=1, keepdim=True), -x.amin(dim=1, keepdim=True)).clamp_min(1e-12) / 127
-            levels, zero = x.mul_(1 / step).add_(128.5), 128
+            levels = x.mul_(1 / step).add_(128.5)
+            zero = 128
         y = torch.ops.onednn.qlinear_pointwise(
             levels.to(torch.uint8), 1.0, zero, self._packed, self._scales, self._zeros,
             None, 1.0, 0, torch.float32, "none", [], "",

@@ -30,7 +30,8 @@ class PackedLinear(nn.Module):
 
     def __init__(self, weight: Tensor, bias: Tensor | None, gelu: bool = False) -> None:
         super().__init__()
-        self._packed, self._gelu = _packable(weight), gelu
+        self._packed = _packable(weight)
+        self._gelu = gelu
         weight = weight.detach()
         self._weight = torch.ops.mkldnn._reorder_linear_weight(weight, _TYPICAL_ROWS) if self._packed else weight
         self._bias = None if bias is None else bias.detach().clone()

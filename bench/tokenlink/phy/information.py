@@ -21,7 +21,8 @@ def _curve(order: int) -> np.ndarray:
     modem = Modem(order)
     nodes, weights = np.polynomial.hermite.hermgauss(_NODES)
     on_axis = ~modem.labels[:, 1::2].any(dim=1)
-    levels, labels = modem.points[on_axis].real.double(), modem.labels[on_axis, 0::2]
+    levels = modem.points[on_axis].real.double()
+    labels = modem.labels[on_axis, 0::2]
     spaced = torch.from_numpy(10 ** (_SNRS_DB / 20))[:, None, None] * (levels[:, None] - levels)  # [SNR, sent, rival]
     scores = -(spaced[..., None, :] + torch.from_numpy(nodes)[:, None]).square()  # [SNR, sent, node, rival]
     agrees = (labels[:, None] == labels).double()  # [sent, rival, bit]

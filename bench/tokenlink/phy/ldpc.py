@@ -19,7 +19,8 @@ class LdpcCode:
 
     def __init__(self, k: int, n: int) -> None:
         blocks = -(-k // _MAX_BLOCK_BITS)
-        self.k, self.n = k, n
+        self.k = k
+        self.n = n
         self._info_sizes = [(k + block) // blocks for block in range(blocks)]
         self._coded_sizes = _coded_sizes(self._info_sizes, n)
 

@@ -24,7 +24,8 @@ def thresholds_db(order: int, k: int, rate: float, draws: int, seed: int = 0) ->
     noise = torch.randn(symbols.shape, dtype=symbols.dtype, generator=generator)
     # Thresholds lie a few dB above Shannon's limit, and scatter as 1/√k.
     shannon_db = 10 * math.log10(2 ** (rate * modem.bits_per_symbol) - 1)
-    snr_db, step = torch.full((draws,), shannon_db + 1 + 2 * rate), 1 + 16 / math.sqrt(k)
+    snr_db = torch.full((draws,), shannon_db + 1 + 2 * rate)
+    step = 1 + 16 / math.sqrt(k)
     for _ in range(5):
         gain = (10 ** (snr_db / 20)).to(symbols.dtype)[:, None].expand_as(symbols)
         decoded = code.decode(modem.llr(gain * symbols + noise, gain, 1.0)[:, : code.n]) > 0

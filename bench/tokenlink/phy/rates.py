@@ -32,7 +32,8 @@ def thresholds_db(order: int, k: np.ndarray | int, n: int) -> tuple[np.ndarray, 
 
     Each draw of the noise has an SNR above which it decodes, and these are near normal in dB.
     """
-    table, sizes = _thresholds()[order], np.atleast_1d(k)
+    table = _thresholds()[order]
+    sizes = np.atleast_1d(k)
     axes = zip((np.log2(sizes), sizes / n), table.grid, strict=True)
     found = table(np.stack([np.clip(values, axis[0], axis[-1]) for values, axis in axes], axis=-1))
     return found[:, 0], found[:, 1]

@@ -29,7 +29,7 @@ class TokenCode:
         return self._symbols[ids]
 
     def log_likelihood(self, y: Tensor, gain: Tensor, noise_var: float) -> Tensor:
-        """−‖y − gain·s(v)‖²/σ² for every token v, less its maximum: [n, K] to [n, V].
+        """−‖y − gain·s(v)‖²/σ² for every token v, minus its maximum: [n, K] to [n, V].
 
         Expanding the square leaves one matrix product. A row with zero gain is flat: it says nothing.
         """

@@ -62,9 +62,11 @@ def pair_counts(corpus: CorpusDataModule, vocab_key: str, vocab_size: int) -> sp
         return counts
     except (OSError, SafetensorError, KeyError, ValueError):
         pass
-    counts, last = sparse.csr_array(shape, dtype=np.int64), np.zeros(0, dtype=np.int32)
+    counts = sparse.csr_array(shape, dtype=np.int64)
+    last = np.zeros(0, dtype=np.int32)
     for chunk in corpus.token_ids("train"):
-        ids, last = np.concatenate([last, chunk]), chunk[-1:]
+        ids = np.concatenate([last, chunk])
+        last = chunk[-1:]
         counts += sparse.csr_array((np.ones(len(ids) - 1, dtype=np.int64), (ids[:-1], ids[1:])), shape=shape)
     with replacing(file) as scratch:
         save_file({"data": counts.data, "indices": counts.indices, "indptr": counts.indptr}, scratch)

@@ -27,7 +27,9 @@ class CausalState:
     """The sequences so far. When they outgrow the model's window, it keeps their later half."""
 
     def __init__(self, model: Any, vocab_size: int, window: int) -> None:
-        self._model, self._vocab_size, self._window = model, vocab_size, window
+        self._model = model
+        self._vocab_size = vocab_size
+        self._window = window
         self._cache: Any = None
         self._context: Tensor | None = None
 

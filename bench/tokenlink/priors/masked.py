@@ -29,7 +29,7 @@ _LEAST_TOKENS_A_ROW = 2  # what a row of BERT's own vocabulary comes to
 class Query:
     """Sequences to run, as ids [passes, T] or embeddings [passes, T, d], and the n places to read.
 
-    `rows` (ascending) and `columns` are [n] and live on the host. `held` counts the rows of V floats that the asker
+    `rows` (ascending) and `columns` are [n] and live on the CPU. `held` counts the rows of V floats that the asker
     keeps while it waits for the answer.
     """
 
@@ -101,7 +101,8 @@ class MaskedPrior:
         parts = []
         for first in range(0, len(query.inputs), step):
             here = (query.rows >= first) & (query.rows < first + step)
-            rows, columns = (query.rows[here] - first).to(device), (query.columns[here] + 1).to(device)
+            rows = (query.rows[here] - first).to(device)
+            columns = (query.columns[here] + 1).to(device)
             logits = self._backbone(self._framed(query.inputs[first : first + step]), rows, columns)
             logits = logits[:, : self.vocab_size].float().contiguous()
             parts.append(torch.log_softmax(logits, dim=-1, out=logits))

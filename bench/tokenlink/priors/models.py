@@ -117,7 +117,7 @@ class Models:
         return Bigram.from_counts(pair_counts(self.counted, self.vocabulary.fingerprint, self.vocabulary.size))
 
     def load_causal(self, name: str) -> tuple[Any, Vocabulary]:
-        """A fresh fp32 copy of a pretrained causal model, on the host, and its vocabulary."""
+        """A fresh fp32 copy of a pretrained causal model, on the CPU, and its vocabulary."""
         name = hub.canonical(name)
         vocabulary = hub.load_vocabulary(name)
         if vocabulary.tokenizer.eos_token_id is None or vocabulary.tokenizer.mask_token_id is not None:

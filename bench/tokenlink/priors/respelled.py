@@ -16,7 +16,8 @@ Reader = Generator[int | None, np.ndarray, Result]
 """Yields None and then each token that it decodes, is sent the next one's probabilities, and returns its result."""
 
 _SENTENCE_ENDS = (".", "?", "!")
-_OPENERS, _JOINERS = ("(", "[", "$"), ("-", "'", "/")
+_OPENERS = ("(", "[", "$")
+_JOINERS = ("-", "'", "/")
 
 
 class RespelledPrior:
@@ -29,7 +30,9 @@ class RespelledPrior:
     def __init__(
         self, model: Any, own: Vocabulary, vocabulary: Vocabulary, frequency: np.ndarray | None, device: torch.device
     ) -> None:
-        self._own, self._pieces, self._start = own, vocabulary.pieces, own.tokenizer.eos_token_id
+        self._own = own
+        self._pieces = vocabulary.pieces
+        self._start = own.tokenizer.eos_token_id
         self._uncased = vocabulary.encode("The") == vocabulary.encode("the")
         written = spellings(vocabulary, own)
         self._usual = [choices[0] for choices in written]
@@ -43,7 +46,8 @@ class RespelledPrior:
         self._model = FixedPointGpt2(model, torch.from_numpy(outputs), device)
 
     def _spelling(self, previous: int | None, token: int) -> Sequence[int]:
-        before, word = "" if previous is None else self._pieces[previous].strip(), self._pieces[token].strip()
+        before = "" if previous is None else self._pieces[previous].strip()
+        word = self._pieces[token].strip()
         if word.isalnum() and word != self._pieces[token]:
             if before in _SENTENCE_ENDS and self._uncased and word.isalpha():
                 return self._own.encode(" " + word.capitalize())

@@ -39,7 +39,8 @@ def write_comparison(every: Sequence[Results], boards: Sequence[Leaderboard], ou
         folders.append(file_stem(name, folders))
         write_report(results, out / "channels" / folders[-1], board.reference, board.target_sim)
     pages = {f"channels/{folder}/{PAGE}": results for folder, results in zip(folders, every, strict=True)}
-    table, drawings = comparison.table(), [draw(chart) for chart in comparison.charts()]
+    table = comparison.table()
+    drawings = [draw(chart) for chart in comparison.charts()]
     return _write(render_comparison(pages, table, drawings), [table], drawings, out)
 
 

@@ -20,7 +20,9 @@ class Comparison:
     """`every` holds the results of each channel, all with one metric, and `boards` their leaderboards."""
 
     def __init__(self, every: Sequence[Results], boards: Sequence[Leaderboard]) -> None:
-        self._every, self._metric, self._figures = every, every[0].metric, every[0].figures
+        self._every = every
+        self._metric = every[0].metric
+        self._figures = every[0].figures
         self._labels = list(dict.fromkeys(label for results in every for label in results.schemes))
         self._unranked = [{line.scheme: line.unranked for line in board.standings} for board in boards]
         self._snrs = sorted({snr_db for results in every for snr_db in results.snrs})
@@ -78,7 +80,8 @@ class Comparison:
         return list(charts.values())
 
     def _against_snr(self) -> Chart:
-        styles, panels = styles_in_order(len(self._every)), {}
+        styles = styles_in_order(len(self._every))
+        panels = {}
         for label in self._labels:
             series = []
             for place in self._places(label):
@@ -99,7 +102,8 @@ class Comparison:
         )
 
     def _against_option(self, sweep: ChannelSweep) -> Chart:
-        axis, styles = OptionAxis(list(sweep.values.values())), assign_styles(self._labels)
+        axis = OptionAxis(list(sweep.values.values()))
+        styles = assign_styles(self._labels)
         panels: dict[float, list[Any]] = {snr_db: [] for snr_db in self._snrs}
         for label in self._labels:
             places = [place for place in self._places(label) if place in sweep.values]

@@ -39,7 +39,8 @@ class Charts:
     """The figures of a report. `styles` has an entry for each scheme."""
 
     def __init__(self, results: Results, board: Leaderboard) -> None:
-        self._results, self._board = results, board
+        self._results = results
+        self._board = board
         self._sweeps = swept_options(results)
         self._unranked = {standing.scheme for standing in board.standings if standing.rank is None}
         ranked = [standing.scheme for standing in board.standings]
@@ -94,7 +95,8 @@ class Charts:
                 series.append(replace(line, low=(), high=()) if rough else line)
         if not series:
             return None
-        caption, references = interval_caption(series), self._published(figure)
+        caption = interval_caption(series)
+        references = self._published(figure)
         if caption and not all(line.has_intervals for line in series):
             caption.append("A scheme with very few packets is drawn without intervals.")
         if references:
@@ -105,7 +107,8 @@ class Charts:
             caption.append(f"The floor, {floor:z.3f}, is the SIM between unrelated packets.")
         if figure == "received_exactly" and (ideal := results.ideal_code):
             shares = {row["snr_db"]: row[figure] for row in ideal["results"] if row["snr_db"] in results.snrs}
-            x, name = sorted(shares), f"ideal code for {ideal['model']} (a reference, not a bound)"
+            x = sorted(shares)
+            name = f"ideal code for {ideal['model']} (a reference, not a bound)"
             references.append(Series(name, Style("#000000", "."), "reference", x, [shares[snr_db] for snr_db in x]))
             caption += notes.ideal_code(results)
         return Chart(
@@ -120,7 +123,8 @@ class Charts:
         )
 
     def _published(self, figure: str) -> list[Series]:
-        results, found = self._results, dict[str, Series]()
+        results = self._results
+        found = dict[str, Series]()
         within = [n for n, snr_db in enumerate(paper.SNRS_DB) if results.snrs[0] <= snr_db <= results.snrs[-1]]
         for label in self._shown if within and figure in paper.TABLE_I else ():
             if rule := paper.matching_rule(results.setting, results.schemes[label]):
@@ -139,10 +143,12 @@ class Charts:
             if len(lines):
                 lines = lines.sort_values("instant_snr_db")
                 bins = lines[["instant_snr_db", metric]].groupby(_bins(lines["instant_snr_db"].tolist())).mean()
-                x, y = bins["instant_snr_db"].tolist(), bins[metric].tolist()
+                x = bins["instant_snr_db"].tolist()
+                y = bins[metric].tolist()
                 means.append(Series(self._named(label), self.styles[label], self._stroke([label]), x, y))
                 dots = lines[lines["packet"] < _CLOUD_PACKETS]
-                x, y = dots["instant_snr_db"].tolist(), dots[metric].tolist()
+                x = dots["instant_snr_db"].tolist()
+                y = dots[metric].tolist()
                 clouds.append(Series(label, self.styles[label], "cloud", x, y))
         caption = (
             f"Dots are the trials of the first {wording.counted(min(results.packets, _CLOUD_PACKETS), 'packet')}. "
@@ -160,7 +166,9 @@ class Charts:
         return chart if means else None
 
     def _own_floors(self) -> Chart | None:
-        results, sim, series = self._results, self._board.target_figure, []
+        results = self._results
+        sim = self._board.target_figure
+        series = []
         for label in self._shown if sim else ():
             floors = {snr_db: results.own_floors.get((label, snr_db), {}).get(sim or "") for snr_db in results.snrs}
             if known := {snr_db: floor for snr_db, floor in floors.items() if floor is not None}:
@@ -180,7 +188,9 @@ class Charts:
         )
 
     def _against_option(self, sweep: SweptOption) -> Chart | None:
-        results, reference, axis = self._results, self._board.reference, OptionAxis(sweep.values)
+        results = self._results
+        reference = self._board.reference
+        axis = OptionAxis(sweep.values)
         means = {label: results.trials(label).at_each_snr(results.metric) for label in results.schemes}
         panels = {}
         for snr_db in results.snrs:
@@ -213,7 +223,8 @@ class Charts:
 
 def _bins(instants_db: Sequence[float]) -> np.ndarray:
     """For SNRs in rising order, the place of the first in each one's bin. A small run has smaller bins."""
-    fewest, starts = min(_BIN_TRIALS, len(instants_db) // 16), [0]
+    fewest = min(_BIN_TRIALS, len(instants_db) // 16)
+    starts = [0]
     for place, snr_db in enumerate(instants_db[1:], start=1):
         full = place - starts[-1] >= fewest and snr_db - instants_db[starts[-1]] >= _BIN_DB
         starts.append(place if full else starts[-1])

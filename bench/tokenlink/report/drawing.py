@@ -41,7 +41,11 @@ _SETTINGS: dict[str, Any] = {
 _DPI = 200
 _MARKER_SIZES = {"*": 8.0, "D": 4.0, "s": 4.4, "P": 5.5, "X": 5.5, "p": 5.5}
 # In inches. Margins are fixed because a layout engine would draw each figure twice for every format.
-_LEFT, _RIGHT, _TOP, _BELOW, _GAP = 0.72, 0.16, 0.1, 0.5, 0.5
+_LEFT = 0.72
+_RIGHT = 0.16
+_TOP = 0.1
+_BELOW = 0.5
+_GAP = 0.5
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,8 @@ def _svg_uri(svg: bytes) -> Markup:
 
 def _bar(estimate: Estimate) -> dict[str, float] | None:
     """Its mean and its interval's ends as shares of the figure's range, from 0 up. None if that has no end."""
-    start, end = max(estimate.scale.low, 0), estimate.scale.high
+    start = max(estimate.scale.low, 0)
+    end = estimate.scale.high
     if not start < end < math.inf:
         return None
     places = {"mean": estimate.mean, "low": estimate.low, "high": estimate.high}

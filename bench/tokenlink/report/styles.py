@@ -26,7 +26,8 @@ def assign_styles(names: Iterable[str]) -> dict[str, Style]:
     slots = {name: slot for slot, name in enumerate(_BUILT_IN) if name in wanted}
     count = len(_COLOURS)
     for name in sorted(wanted - slots.keys()):
-        start, taken = zlib.crc32(name.encode(errors="backslashreplace")), set(slots.values())
+        start = zlib.crc32(name.encode(errors="backslashreplace"))
+        taken = set(slots.values())
         candidates = (lap * count + (start + step) % count for lap in range(len(wanted)) for step in range(count))
         slots[name] = next(slot for slot in candidates if slot not in taken)
     return {name: _style(slot) for name, slot in slots.items()}

@@ -24,7 +24,8 @@ _NOT_SCORES = ("snr_db", "packets", "most_side_bits", "side_bit_allowance", *ERR
 
 def print_results(results: Results, reference: str | None = None, target_sim: float = DEFAULT_TARGET_SIM) -> None:
     """The leaderboard, and the results at each SNR. Each shows the columns that matter most, as many as fit."""
-    board, screen = leaderboard(results, reference, target_sim), Screen()
+    board = leaderboard(results, reference, target_sim)
+    screen = Screen()
     _print_leaderboard(screen, results, board)
     per_snr = tables.results_table(results, board)
     if not per_snr.rows:

@@ -64,7 +64,8 @@ def interval(estimate: Estimate, signed: bool = False) -> str:
     mean = f"{estimate.mean:+z.3f}" if signed else f"{estimate.mean:z.3f}"
     if estimate.ci95 is None:
         return mean
-    centre, half = round(estimate.mean, 3), round(estimate.ci95, 3)
+    centre = round(estimate.mean, 3)
+    half = round(estimate.ci95, 3)
     if estimate.scale.low <= round(centre - half, 3) and round(centre + half, 3) <= estimate.scale.high:
         return f"{mean} ±{half:.3f}"
     return f"{mean} [{estimate.low:z.3f}, {estimate.high:z.3f}]"
@@ -101,7 +102,8 @@ def channel_label(results: Results) -> str:
 
 
 def _channel_costs(results: Results) -> list[str]:
-    channel, costs = describe_channel(results.setting), []
+    channel = describe_channel(results.setting)
+    costs = []
     if channel.uses_per_token is not None:
         costs.append(f"{channel.uses_per_token:g} uses a token")
     if channel.pilot_overhead:

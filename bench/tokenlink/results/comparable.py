@@ -42,7 +42,8 @@ class Run:
 def read_run(path: str | Path) -> Run:
     """Refuses a folder whose last run did not get as far as its summary."""
     folder = RunFolder(path)
-    summary, scores = folder.read_json(SUMMARY), folder.scores()
+    summary = folder.read_json(SUMMARY)
+    scores = folder.scores()
     if summary is None and not len(scores):
         raise InputError(f"{folder.path} holds no results; name a folder that `tokenlink run` wrote")
     if summary is None or sum(row["packets"] for row in summary["results"]) != len(scores):

@@ -111,7 +111,8 @@ def leaderboard(results: Results, reference: str | None = None, target_sim: floa
     """By default the `reference` is `proposed`, or else the first scheme, among those that have a rank."""
     if reference and reference not in results.schemes:
         raise unknown("reference scheme", reference, results.schemes)
-    length, lines = results.setting["packet_length"], {label: results.trials(label).lines for label in results.schemes}
+    length = results.setting["packet_length"]
+    lines = {label: results.trials(label).lines for label in results.schemes}
     reaches = {label: reach_of(own) for label, own in lines.items()}
     excesses = {
         label: side_bit_excess(own.get("side_bits", ()), results.packet_lengths(own["packet"]))
@@ -153,7 +154,9 @@ def _shortfall(reach: Reach, asked: Sample | None, sample: Sample | None) -> str
 
 
 def _standing(results: Results, board: Leaderboard, label: str, unranked: str | None) -> Standing:
-    scheme, trials, gap = results.schemes[label], results.trials(label), None
+    scheme = results.schemes[label]
+    trials = results.trials(label)
+    gap = None
     if board.snrs:
         trials = trials.within(board.snrs, board.packets)
         if label != board.reference:

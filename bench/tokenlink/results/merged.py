@@ -109,7 +109,8 @@ class Results:
 
     def _metric(self, rank_by: str | None) -> str:
         if rank_by is None:
-            chosen, shared = self.runs[0].summary.get("rank_by"), shared_figures(self.runs)
+            chosen = self.runs[0].summary.get("rank_by")
+            shared = shared_figures(self.runs)
             return ranking_figure(shared, chosen if chosen in shared else None).name
         name = ranking_figure(self.figures, rank_by).name
         for run in self.runs:
@@ -130,7 +131,8 @@ class Results:
         return pd.concat([frame for frame in frames if len(frame)] or frames).groupby(KEY, as_index=False).first()
 
     def _unfinished(self) -> dict[str, Sample]:
-        stopped, finished = {}, set()
+        stopped = {}
+        finished = set()
         for run in self.runs:
             for own, label in run.labels.items():
                 if request := run.summary.get("unfinished", {}).get(own):

@@ -49,9 +49,11 @@ def widest_interval(
     folder: RunFolder, labels: Sequence[str], packets: int, snrs: Sequence[float], rank_by: str | None
 ) -> float | None:
     """Among the schemes' scores and their differences from the reference. None if no score has an interval."""
-    held, scores = folder.read_json(MANIFEST) or {}, folder.scores()
+    held = folder.read_json(MANIFEST) or {}
+    scores = folder.scores()
     measured = figures(held)
-    design, metric = Design(held["setting"], measured), ranking_figure(measured, rank_by).name
+    design = Design(held["setting"], measured)
+    metric = ranking_figure(measured, rank_by).name
     # The order of a folder's schemes decides its reference, whatever order this command names them in.
     trials = {
         label: Trials(scores[scores["scheme"] == label], design, scheme["poolable"]).within(snrs, packets)
@@ -63,7 +65,8 @@ def widest_interval(
     fair = [label for label in means if trials[label].lines["side_bits"].max() <= allowance]
     if not (ranked := fair or list(means)):
         return None
-    pooled, reference = all(means[label].pooled for label in ranked), default_reference(ranked)
+    pooled = all(means[label].pooled for label in ranked)
+    reference = default_reference(ranked)
     estimates = [mean.best if pooled else mean.plain for mean in means.values()]
     gaps = (trials[label].minus(trials[reference]).mean(metric, snrs) for label in means if label != reference)
     estimates += [gap.best for gap in gaps if gap]

@@ -23,7 +23,8 @@ def result_rows(folder: RunFolder, stored: Mapping[str, Any]) -> list[dict[str, 
     for line in folder.lines(TIMING):
         key = line["scheme"], line["snr_db"]
         seconds[key] = seconds.get(key, 0.0) + line["seconds"]
-    design, scores = Design(stored["setting"], figures(stored)), folder.scores()
+    design = Design(stored["setting"], figures(stored))
+    scores = folder.scores()
     rows = []
     for label, scheme in stored["schemes"].items():
         trials = Trials(scores[scores["scheme"] == label], design, scheme.get("poolable", False))

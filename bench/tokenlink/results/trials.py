@@ -113,7 +113,8 @@ class Design:
 
     def pool(self, lines: pd.DataFrame, means: Sequence[Sequence[float]]) -> tuple[Pool, list[Target]]:
         """The pool of `lines`, and a target for the mean over each of `means`. Schemes share both, as they do draws."""
-        instants, packets = lines["instant_snr_db"].to_numpy(), lines["packet"].to_numpy()
+        instants = lines["instant_snr_db"].to_numpy()
+        packets = lines["packet"].to_numpy()
         key = instants.tobytes() + packets.tobytes()
         if key not in self._pools:
             safe_db = 10 * math.log10(_SAFE_FACTOR * self._outage_snr)
@@ -144,9 +145,12 @@ class Trials:
     def __init__(
         self, lines: pd.DataFrame, design: Design, poolable: bool, reference: pd.DataFrame | None = None
     ) -> None:
-        self.lines, self._reference = lines, reference
-        self._design, self._poolable = design, poolable
-        self._snr_db, self._packet = lines["snr_db"].to_numpy(), lines["packet"].to_numpy()
+        self.lines = lines
+        self._reference = reference
+        self._design = design
+        self._poolable = poolable
+        self._snr_db = lines["snr_db"].to_numpy()
+        self._packet = lines["packet"].to_numpy()
         self.snrs: list[float] = np.unique(self._snr_db).tolist()
         self.packets = len(np.unique(self._packet))
 
@@ -202,7 +206,8 @@ class Trials:
 
     def _plain(self, figure: str, snrs: Sequence[float]) -> Estimate | None:
         """Over the packets that were run at all of `snrs`, so that each SNR has the same weight."""
-        values, chosen = self._values(figure), np.isin(self._snr_db, snrs)
+        values = self._values(figure)
+        chosen = np.isin(self._snr_db, snrs)
         if not len(snrs) or not chosen.any():
             return None
         whole = np.bincount(self._packet[chosen], minlength=self._packet.max() + 1) == len(snrs)

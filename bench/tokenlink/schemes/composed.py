@@ -44,7 +44,9 @@ class Composed(Scheme):
         **part_options: Any,
     ) -> None:
         super().__init__()
-        self._stopping, self._ratio, self._send_mask = stopping, ratio, send_mask
+        self._stopping = stopping
+        self._ratio = ratio
+        self._send_mask = send_mask
         policy_class, detector_class = part_classes(masking, detector)
         self.options: dict[str, Any] = {"masking": masking, "detector": detector}
         self.policy: MaskingPolicy | None = self._build(policy_class, part_options) if policy_class else None

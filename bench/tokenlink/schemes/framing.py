@@ -42,7 +42,9 @@ class InPlace:
         return symbols, torch.cat([masked, trim]) if self._tells_mask else trim
 
     def unpack(self, observation: Observation) -> Evidence:
-        length, side, width = observation.length, observation.side, self.code.symbols_per_token
+        length = observation.length
+        side = observation.side
+        width = self.code.symbols_per_token
         masked = side[:length] if self._tells_mask else torch.zeros(length, dtype=torch.bool, device=side.device)
         amplitude = self.share(self.link.channel_uses(length), int((~masked).sum())).amplitude(side)
         y, gain = observation.scaled((amplitude * ~masked).repeat_interleave(width), length * width)

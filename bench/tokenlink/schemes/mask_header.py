@@ -73,7 +73,9 @@ class WithHeader(InPlace):
         return self._headers[length, channel]
 
     def _choose_header(self, length: int, channel: ChannelState) -> _Header | None:
-        snr, budget, k = super().token_snr(length, channel), self.link.channel_uses(length), max(length, MIN_INFO_BITS)
+        snr = super().token_snr(length, channel)
+        budget = self.link.channel_uses(length)
+        k = max(length, MIN_INFO_BITS)
         channel = channel.for_symbols(length * self.code.symbols_per_token)
         forecast = None if channel.is_flat_and_certain else channel.forecast()
         if self.code.log_prob_all_correct(torch.tensor(length), snr, length) > math.log(_GOOD_ENOUGH):

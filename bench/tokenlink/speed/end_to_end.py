@@ -24,11 +24,14 @@ def _compare(workload: Workload, carrier: Carrier) -> list[dict[str, Any]]:
     literal = Literal(workload.link)
     packets = workload.packets()
     # The sides take turns and each is given its best, so that a machine whose speed drifts treats them alike.
-    seconds_a_pass, seconds = literal.seconds_a_pass(packets[0].ids), math.inf
+    seconds_a_pass = literal.seconds_a_pass(packets[0].ids)
+    seconds = math.inf
     for _ in range(_TURNS):
         outcomes, taken = workload.send(carrier, packets)
-        seconds, seconds_a_pass = min(seconds, taken), min(seconds_a_pass, literal.seconds_a_pass(packets[0].ids))
-    passes, sim_seconds = literal_passes(outcomes), workload.sim_seconds(outcomes)
+        seconds = min(seconds, taken)
+        seconds_a_pass = min(seconds_a_pass, literal.seconds_a_pass(packets[0].ids))
+    passes = literal_passes(outcomes)
+    sim_seconds = workload.sim_seconds(outcomes)
 
     (short,) = workload.packets(min(_SHORT_PACKET, workload.config.packet_length), count=1)
     estimate = literal_passes(workload.send(carrier, [short])[0]) * literal.seconds_a_pass(short.ids)

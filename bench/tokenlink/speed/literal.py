@@ -18,7 +18,8 @@ from tokenlink.schemes.framing import InPlace
 from tokenlink.schemes.signals import Observation, Outcome, Trial
 from tokenlink.speed.clock import fastest
 
-_ETA, _ROUNDS = 2e-3, 5
+_ETA = 2e-3  # the paper's η
+_ROUNDS = 5  # the paper's L_max
 _BATCHES = (4, 8, 16)
 
 
@@ -39,7 +40,8 @@ class Literal:
     """It has its due: passes are batched, and all SNRs share one masking order. `passes` counts those that it ran."""
 
     def __init__(self, link: Link) -> None:
-        self._link, self._tokenizer = link, link.vocabulary.tokenizer
+        self._link = link
+        self._tokenizer = link.vocabulary.tokenizer
         self._model = hub.load_weights(transformers.AutoModelForMaskedLM, link.models.name).to(link.device)
         self._batch = _BATCHES[0]
         self.passes = 0
@@ -65,9 +67,12 @@ class Literal:
 
     def send(self, trials: Sequence[Trial]) -> list[list[int]]:
         """What arrives of one packet at each of its trials' SNRs."""
-        link, ranking, received = self._link, Ranking(), []
+        link = self._link
+        ranking = Ranking()
+        received = []
         ids = torch.tensor(trials[0].packet.ids, device=link.device)
-        rule, frame = ChannelRule(link.code, average=True), InPlace(link, tells_mask=True)
+        rule = ChannelRule(link.code, average=True)
+        frame = InPlace(link, tells_mask=True)
         for trial in trials:
             draw = draw_channel(trial.channel, trial.seed, trial.packet.index, link.channel_uses(len(ids)))
             state = draw.state(trial.snr_db, link.device)

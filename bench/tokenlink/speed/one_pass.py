@@ -38,7 +38,9 @@ def one_pass(workload: Workload) -> list[dict[str, Any]]:
     for ids, rows, columns in (_framed(query, link.vocabulary.tokenizer) for query in queries):
         truth.append(model(input_ids=ids).logits[rows, columns, : link.vocabulary.size].log_softmax(dim=-1).cpu())
 
-    contenders, divergences, dtypes = {}, {}, {}
+    contenders = {}
+    divergences = {}
+    dtypes = {}
     for name, dtype, run in _contenders(workload, model, inputs):
         found = []
         for query, wanted in zip(queries, truth, strict=True):
@@ -114,7 +116,9 @@ def _product(dtype: torch.dtype, device: torch.device) -> runtimes.Runner:
 
 def _gflop(config: Any, inputs: runtimes.Inputs) -> float:
     """The products that the answer needs: the last layer's later half and the head count only where they are read."""
-    tokens, length, read = inputs[0].numel(), inputs[0].shape[1], len(inputs[1])
+    tokens = inputs[0].numel()
+    length = inputs[0].shape[1]
+    read = len(inputs[1])
     width, layers = config.hidden_size, config.num_hidden_layers
     attention = layers * tokens * (3 * width + 2 * length)
     rest = ((layers - 1) * tokens + read) * (width + 2 * config.intermediate_size)

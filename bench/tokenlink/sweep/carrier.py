@@ -48,6 +48,7 @@ class Carrier(LightningModule):
     def setup(self, stage: str) -> None:
         with self.noting_failure():
             for scheme in self.schemes:
+                scheme.trainer = self.trainer
                 scheme.setup(stage)
 
     def on_predict_start(self) -> None:

@@ -30,7 +30,9 @@ class ProgressBar:
             disable=not (shown and self._live),
         )
         self._task = self._progress.add_task("", total=total, completed=done)
-        self._total, self._done, self._done_before = total, done, done
+        self._total = total
+        self._done = done
+        self._done_before = done
         self._started = self._logged = time.monotonic()
 
     def __enter__(self) -> Self:

@@ -117,5 +117,6 @@ def _joined(outcomes: Sequence[Outcome], vocabulary: Vocabulary) -> Outcome:
 
 def _continuation(text: str, packet: Packet, vocabulary: Vocabulary) -> str:
     """A packet's text as it reads after another: with the space that its first token lost, or without its `##`."""
-    alone, running = vocabulary.decode(packet.ids[:1]), vocabulary.pieces[packet.ids[0]]
+    alone = vocabulary.decode(packet.ids[:1])
+    running = vocabulary.pieces[packet.ids[0]]
     return running + text.removeprefix(alone) if text.startswith(alone) else " " + text

@@ -111,7 +111,9 @@ class SlurmTasks(ClusterEnvironment):
         """Wait for the other tasks to start. Call it before anything that one task alone may refuse."""
         if dist.is_initialized():
             return
-        rank, address, port = self.global_rank(), self.main_address, self.main_port
+        rank = self.global_rank()
+        address = self.main_address
+        port = self.main_port
         try:
             # Torch's process group will share this server.
             store = dist.TCPStore(address, port, self.step.tasks, rank == 0, _ARRIVAL, multi_tenant=True)
@@ -131,7 +133,8 @@ class SlurmTasks(ClusterEnvironment):
 
     def validate_settings(self, num_devices: int, num_nodes: int) -> None:
         """Lightning calls this before it joins the ranks, which would wait a day for one that has gone."""
-        store, self._store = self._store, None
+        store = self._store
+        self._store = None
         if store is None:
             return
         self._server = store  # it must outlive the slowest task's reading

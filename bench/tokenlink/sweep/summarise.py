@@ -37,7 +37,8 @@ def summarise(
     `packets_of(n)` gives the corpus's first n packets, or all if it has fewer. `measured` holds the keys that need the
     embedders, such as `sim_floor`.
     """
-    held, scores = folder.read_json(MANIFEST) or {}, folder.scores()
+    held = folder.read_json(MANIFEST) or {}
+    scores = folder.scores()
     count = int(scores["packet"].max()) + 1 if len(scores) else asked.packets
     packets = packets_of(count)
     lengths = [len(packet.ids) for packet in packets]

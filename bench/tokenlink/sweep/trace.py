@@ -22,7 +22,9 @@ def first_snr_db(link: Link, packet: Packet, snr_db: float) -> float:
 
 def stopping_trace(link: Link, packet: Packet, instant_snr_db: float) -> dict[str, Any]:
     """Natural logarithms of mask(n) and send(n), their running means, and where each rule stops."""
-    policy, length, snr = SequentialMasking(), len(packet.ids), 10 ** (instant_snr_db / 10)
+    policy = SequentialMasking()
+    length = len(packet.ids)
+    snr = 10 ** (instant_snr_db / 10)
     policy.prepare(link)
     (ranking,) = policy.rank([(torch.tensor(packet.ids, device=link.device), lambda r: len(r.positions) >= length - 1)])
     mask, send = log_mask_and_send(

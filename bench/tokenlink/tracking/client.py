@@ -46,7 +46,8 @@ class Client:
 
     def __init__(self, mode: str, project: str | None) -> None:
         self.online = mode == "online"
-        self._mode, self._project = mode, project
+        self._mode = mode
+        self._project = project
         self._shutdown_seconds = FINISH_SECONDS
 
     def __enter__(self) -> Self:

@@ -65,7 +65,9 @@ class Feed:
     def __init__(self, mode: str, project: str | None, folder: Path, plan: Plan) -> None:
         self.active = self.named = False
         self.exit_code = 0
-        self._mode, self._folder, self._plan = mode, folder, plan
+        self._mode = mode
+        self._folder = folder
+        self._plan = plan
         self._client = Client(mode, project)
         self._rows: queue.SimpleQueue[_Row | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._work, name="tokenlink-wandb", daemon=True)
@@ -78,7 +80,8 @@ class Feed:
         if self._mode != "disabled":
             try:
                 self._stack.enter_context(self._client)
-                self.active, self.named = True, self._client.given.run_id is not None
+                self.active = True
+                self.named = self._client.given.run_id is not None
             except Exception as error:
                 log.warning("W&B did not start (%s); going on without it", session.reason(error))
         return self
@@ -91,7 +94,8 @@ class Feed:
                 self._thread.start()
 
     def __exit__(self, failure: type[BaseException] | None, *_: Any) -> None:
-        self.active, self._failed = False, failure is not None
+        self.active = False
+        self._failed = failure is not None
         self._closed.set()
         self._rows.put(None)
         with self._stack:

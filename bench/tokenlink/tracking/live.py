@@ -34,7 +34,8 @@ class LiveProgress:
     """
 
     def __init__(self, config: RunConfig, folder: RunFolder) -> None:
-        self._config, self._folder = config, folder
+        self._config = config
+        self._folder = folder
         self._labels = [variant.label for variant in config.variants()]
         self._columns = [f"sim_{label}" for label in config.embedder_models()]
         self._sims: defaultdict[tuple[str, str], Sim] = defaultdict(Sim)
@@ -61,7 +62,8 @@ class LiveProgress:
 
     def begin(self, total: int, done: int, scores: pd.DataFrame) -> None:
         """Of `total` trials, `done` are among the `scores` that the folder holds already."""
-        self._total, self._done = total, done
+        self._total = total
+        self._done = done
         if not self._feed.active:
             return
         with self._harmless():

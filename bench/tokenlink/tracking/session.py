@@ -28,7 +28,8 @@ def resolve_mode(requested: str, insist: bool = False, quiet: bool = False) -> s
     try:
         mode, obstacle = _allowed_mode()
     except Exception as error:  # a setting that W&B cannot read may have been meant to opt out
-        mode, obstacle = "disabled", f"W&B cannot use its settings or login ({reason(error)}); mend them"
+        mode = "disabled"
+        obstacle = f"W&B cannot use its settings or login ({reason(error)}); mend them"
         requested = "online"  # worth a warning under auto too
     if obstacle and requested == "online":
         if insist:

@@ -35,7 +35,8 @@ def attach_wandb(trainer: Trainer, stack: ExitStack, folder: Path, config: Train
 
 class _FeedLogger(Logger):
     def __init__(self, feed: Feed, trainer: Trainer) -> None:
-        self._feed, self._trainer = feed, trainer
+        self._feed = feed
+        self._trainer = trainer
 
     @property
     def name(self) -> str:

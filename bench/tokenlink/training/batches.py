@@ -86,7 +86,7 @@ class TrainingData(LightningDataModule):
         if config.sentences:
             self._training = sentences = corpus.sentences("train")
             size = len(sentences)
-            self._order = sentence_order(sentences.lengths, config)
+            self._order = sentence_order(sentences.lengths.tolist(), config)
         else:
             self._training = windows = corpus.windows("train")
             size = len(windows)

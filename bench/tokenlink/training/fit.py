@@ -114,7 +114,9 @@ def _mixed_precision(config: TrainConfig) -> str:
 
 def _claim(folder: Path, config: TrainConfig, kind: str, circumstances: dict[str, Any]) -> None:
     """Refuse to resume what was begun with other settings, and record these."""
-    file, checkpoint, store = folder / "config.yaml", folder / "last.ckpt", RunFolder(folder)
+    file = folder / "config.yaml"
+    checkpoint = folder / "last.ckpt"
+    store = RunFolder(folder)
     if (folder / "packets.jsonl").exists():
         raise InputError(f"{folder} holds the results of a run; choose another --out")
     if checkpoint.exists():

@@ -155,7 +155,7 @@ class Transceiver(Scheme, metaclass=_WithCheckpoint):
 
     @torch.no_grad()
     def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
-        found = {}
+        found: dict[int, Tensor] = {}
         for numbers in self._alike([observation.length for observation in observations]):
             received = self.unpack([observations[number] for number in numbers])
             found.update(zip(numbers, decisions(self, received), strict=True))
@@ -196,7 +196,8 @@ def checked_symbols(transceiver: Transceiver, symbols: Any, batch: int, length: 
     name = type(transceiver).__name__
     if not isinstance(symbols, Tensor) or not symbols.is_complex() or symbols.ndim < 2 or len(symbols) != batch:
         raise InputError(f"{name}.encode must return complex symbols, [batch, T, k] or [batch, n]")
-    count, most = symbols[0].numel(), transceiver.link.most_symbols(length)
+    count = symbols[0].numel()
+    most = transceiver.link.most_symbols(length)
     if not 0 < count <= most:
         raise InputError(f"{name}.encode gave {count} symbols for {length} tokens; the link carries 1 to {most}")
     return symbols.to(torch.complex64)

@@ -82,7 +82,8 @@ def _quiet(offline: bool) -> Iterator[None]:
     import datasets
     from huggingface_hub import constants
 
-    verbosity, had_bars = datasets.logging.get_verbosity(), datasets.is_progress_bar_enabled()
+    verbosity = datasets.logging.get_verbosity()
+    had_bars = datasets.is_progress_bar_enabled()
     was_offline = datasets.config.HF_HUB_OFFLINE, constants.HF_HUB_OFFLINE
     datasets.logging.set_verbosity_error()
     datasets.disable_progress_bars()

@@ -194,7 +194,8 @@ def _checked_codec(stream: IO[bytes], stated: str | None, name: str, has_flag: b
 
 def _first_bad_line(stream: IO[bytes], codec: str, whole: bool = True) -> int | None:
     stream.seek(0)
-    decoder, line = codecs.getincrementaldecoder(codec)(), 1
+    decoder = codecs.getincrementaldecoder(codec)()
+    line = 1
     try:
         while chunk := stream.read(_CHUNK_BYTES):
             text = decoder.decode(chunk)

@@ -55,7 +55,8 @@ class _Page(HTMLParser):
 
     def take(self) -> list[str]:
         """The paragraphs that have ended since the last call."""
-        paragraphs, self._paragraphs = self._paragraphs, []
+        paragraphs = self._paragraphs
+        self._paragraphs = []
         return paragraphs
 
     def end_paragraph(self) -> None:

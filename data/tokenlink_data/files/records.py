@@ -125,7 +125,8 @@ def _runs_on(line: str) -> bool:
 
 
 def _parse(source: str, first_line: int, name: str) -> Iterator[Any]:
-    decoder, cursor = json.JSONDecoder(strict=False), 0
+    decoder = json.JSONDecoder(strict=False)
+    cursor = 0
     while cursor < len(source):
         if source[cursor].isspace() or source[cursor] in "\ufeff\x1e\x1a,":
             cursor += 1
@@ -133,6 +134,7 @@ def _parse(source: str, first_line: int, name: str) -> Iterator[Any]:
         try:
             value, cursor = decoder.raw_decode(source, cursor)
         except (ValueError, RecursionError) as error:
-            line, cause = first_line + getattr(error, "lineno", 1) - 1, getattr(error, "msg", "too large a value")
+            line = first_line + getattr(error, "lineno", 1) - 1
+            cause = getattr(error, "msg", "too large a value")
             raise InputError(f"line {line} of {name} is not JSON ({cause}); mend or remove it") from None
         yield value

@@ -52,7 +52,8 @@ class Block:
 
         After one wrong bit an arithmetic decoder writes fluent text that was never sent, which is worse than silence.
         """
-        code, back = LdpcCode(self.k, self.n), self._shuffle(y.device).argsort()
+        code = LdpcCode(self.k, self.n)
+        back = self._shuffle(y.device).argsort()
         llr = Modem(self.order, y.device).llr(y[back], gain[back], noise_var)
         belief = code.decode(llr)
         if not crc_holds(belief > 0):

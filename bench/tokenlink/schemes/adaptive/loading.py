@@ -57,7 +57,8 @@ def _loaded_plan(channel: ChannelState, length: int, uses: int, most_bits: int) 
     In a fade too deep for any block, the smallest is tried all the same, on the strongest symbols.
     """
     loadings = [loading for state in channel.by_streams() for loading in _loadings(state, uses)]
-    best, best_worth = _last_resort(channel, uses), 0.0
+    best = _last_resort(channel, uses)
+    best_worth = 0.0
     for order in ORDERS:
         for loading in loadings:
             n = len(loading.places) * (order.bit_length() - 1)
@@ -67,7 +68,8 @@ def _loaded_plan(channel: ChannelState, length: int, uses: int, most_bits: int) 
             worth = _worth(sizes / length) * _arrives(loading, order, sizes, n) ** _CAUTION
             if worth.max() > best_worth:
                 block = Block(order, int(sizes[worth.argmax()]), len(loading.places))
-                best, best_worth = Plan(block, loading.places, loading.energy), worth.max()
+                best = Plan(block, loading.places, loading.energy)
+                best_worth = worth.max()
     return best
 
 

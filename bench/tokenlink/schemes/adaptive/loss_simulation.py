@@ -27,7 +27,9 @@ class Losses:
 
 def count_losses(channel: str, snr_db: float, packets: int, length: int = 128, seed: int = 0) -> Losses:
     """The messages are random bits, since the plan does not depend on the text. One wrong bit is a loss."""
-    model, uses, device = open_channel(channel), length * _USES_A_TOKEN, torch.device("cpu")
+    model = open_channel(channel)
+    uses = length * _USES_A_TOKEN
+    device = torch.device("cpu")
     lost, sizes = 0, []
     for packet in range(packets):
         passage = Passage(model, seed, packet, uses, snr_db)

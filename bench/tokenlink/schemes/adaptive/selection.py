@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-_COMMON, _SHORT = 1.2e-3, 5  # a function word is this frequent and has at most this many letters
-_WORTHLESS_BITS, _RAREST_BITS = 7.0, 17.0
+_COMMON = 1.2e-3  # a function word is at least this frequent
+_SHORT = 5  # and has at most this many letters
+_WORTHLESS_BITS = 7.0  # a word's worth is its surprisal above this
+_RAREST_BITS = 17.0  # and a word that is rarer than this is worth no more
 _LATE_START_BITS = 8  # what a passage's first words cost extra, having lost their context
 
 Word = tuple[int, ...]
@@ -38,7 +40,8 @@ class Selector:
     def passage(self, ids: Sequence[int], token_bits: Sequence[float], budget: int) -> range:
         """The run of whole words that is worth most among those whose `token_bits` fit in `budget`."""
         words = self._words(ids)
-        worth, starts = self._worth(words), np.cumsum([0, *map(len, words)])
+        worth = self._worth(words)
+        starts = np.cumsum([0, *map(len, words)])
         spent = np.cumsum([0, *token_bits])[starts]
 
         def end(first: int) -> int:
@@ -53,7 +56,8 @@ class Selector:
     def keywords(self, ids: Sequence[int], budget: int) -> list[int]:
         """The ascending positions of the distinct words that are worth most for their bits, within `budget`."""
         words = self._words(ids)
-        worth, starts = self._worth(words), np.cumsum([0, *map(len, words)])
+        worth = self._worth(words)
+        starts = np.cumsum([0, *map(len, words)])
         cost = {word: float(self._keyword_bits[list(word)].sum()) for word in worth if worth[word]}
         positions: list[int] = []
         room = float(budget)

@@ -70,7 +70,8 @@ class Placer:
 
     def _on_streams(self, tokens: int, streams: int) -> Placement | None:
         """None if these streams are too few, or the last of them would stay silent."""
-        snr, count = self._snrs[streams - 1], tokens * len(self._symbol_bits)
+        snr = self._snrs[streams - 1]
+        count = tokens * len(self._symbol_bits)
         strongest = np.argsort(-snr, kind="stable")[:count]
         if len(strongest) < count or strongest.max() < (streams - 1) * self._uses:
             return None
