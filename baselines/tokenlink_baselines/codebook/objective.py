@@ -13,11 +13,11 @@ from torch import Tensor, nn
 from tokenlink import Received
 from tokenlink_baselines.codebook.table import Table, evidence_terms, symbol_terms
 
-_CORPUS_SHARE = 0.35  # of the tokens sent; the others make the table serve text unlike the corpus
-_GENERAL_SHARE = 0.5  # drawn by the general counts; the rest evenly, so that every token gets a place
-_RARITY = 0.35  # a token counts for frequency^-_RARITY, since a rare word says more of a text
-_LIKENESS_WEIGHT = 10.0  # of the cosine between the sent token's meaning and the posterior's mean one, against nats
-_EXACTNESS_WEIGHT = 0.7  # of the packets with the best channel, whose tokens all count alike, so that they arrive whole
+_CORPUS_SHARE = 0.37  # of the tokens sent; the others make the table serve text unlike the corpus
+_GENERAL_SHARE = 0.55  # drawn by the general counts; the rest evenly, so that every token gets a place
+_RARITY = 0.3  # a token counts for frequency^-_RARITY, since a rare word says more of a text
+_LIKENESS_WEIGHT = 5.0  # of the cosine between the sent token's meaning and the posterior's mean one, against nats
+_EXACTNESS_WEIGHT = 0.5  # of the packets with the best channel, whose tokens all count alike, so that they arrive whole
 _EXACT_SHARE = 0.25  # those packets' share of a batch
 _SCORED_A_PACKET = 20  # tokens; a packet's others only spend its energy
 _RIVALS = 2600  # the posterior is over about this many tokens, the frequent ones always among them
