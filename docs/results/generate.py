@@ -15,6 +15,7 @@ from pathlib import Path
 
 import claims
 import fidelity
+import selective
 import simulate
 from archive import HERE, keep, labels_of, view
 from layout import SIM, by_snr, gaps, means, shown, table
@@ -77,6 +78,7 @@ class Manual:
             "trained": self._paired([("e2e", "ml"), ("ar (trained)", "ar")]),
             "awgn": by_snr(self.awgn, ["SIM"], ([f"`{s}`", *shown(means(self.awgn, s))] for s in self.awgn.schemes)),
             **fidelity.tables(self._scratch),
+            **selective.tables(self._scratch),
             **simulate.tables(),
             **{
                 f"speed-{part}": table(list(rows[0]), ([spelled(value) for value in row.values()] for row in rows))

@@ -1,0 +1,23 @@
+"""The tables for the frequency-selective channels."""
+
+from pathlib import Path
+
+from archive import labels_of, view
+from layout import SIM, by_snr, gaps, means, shown
+from tokenlink.report import wording
+
+_CHANNELS = {"one antenna": "tdl", "2 × 2 eigenmodes": "eigenmodes"}
+
+
+def tables(scratch: Path) -> dict[str, str]:
+    runs = {title: view(name, labels_of(name), scratch) for title, name in _CHANNELS.items()}
+    placed = []
+    for title, results in runs.items():
+        for figure in (SIM, "chrf"):
+            placed.append([title, wording.title(figure), *shown(means(results, "placed", figure))])
+            placed.append(["", "minus `rx-soft`", *shown(gaps(results, "placed", "rx-soft", figure), signed=True)])
+        masked = means(results, "placed", "mask_ratio")
+        placed.append([title, "masked", *(wording.percentage(share.mean) for share in masked)])
+    tdl = runs["one antenna"]
+    adaptive = [[wording.title(figure), *shown(means(tdl, "adaptive", figure))] for figure in (SIM, "chrf")]
+    return {"placed": by_snr(tdl, ["channel", "figure"], placed), "adaptive-tdl": by_snr(tdl, ["figure"], adaptive)}
