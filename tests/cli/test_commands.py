@@ -77,5 +77,6 @@ def test_schemes_lists_options_and_needs(cli):
     listed = {entry["name"]: entry for entry in json.loads(cli("schemes", "--json").out)}
     assert {"proposed", "rx-only", "ml", "huffman-ldpc", "ar", "e2e", "attention", "unigram"} <= listed.keys()
     assert (listed["proposed"]["options"]["eta"], listed["rx-only"]["options"]["eta"]) == (2e-3, 5e-4)
-    assert [name for name in listed if listed[name]["transmitter_knows_channel"]] == ["adaptive", "proposed"]
+    knowing = [name for name in listed if listed[name]["transmitter_knows_channel"]]
+    assert knowing == ["adaptive", "placed", "proposed"]
     assert "needs: tokenlink train e2e" in cli("schemes").out

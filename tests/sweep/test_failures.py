@@ -101,3 +101,12 @@ def test_so_does_what_a_part_returns(write_plugin, run_schemes, base, body, caus
 def test_positions_and_counts_may_come_in_any_plain_form(write_plugin, run_schemes, read_lines, positions):
     assert run_schemes(write_plugin(sends(f"x, left_out={positions}, lm_passes=torch.tensor(2)"))).status == 0
     assert {(line["mask_ratio"], line["lm_passes"]) for line in read_lines("out")} == {(0.25, 2)}
+
+
+def test_a_receiver_that_would_read_spare_bandwidth_as_tokens_is_stopped(write_plugin, run_schemes):
+    body = """
+    def scores(self, seen):
+        return self.link.code.log_likelihood(seen.y.view(-1, 6), seen.channel.gain.view(-1, 6), seen.channel.noise_var)
+    """
+    assert "unused channel uses" in run_schemes(write_plugin(body), more=["--uses-per-token", 12]).refusal
+    assert run_schemes(write_plugin(body), out="narrow").status == 0

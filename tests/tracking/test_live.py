@@ -85,7 +85,8 @@ def test_no_batch_waits_for_a_failing_server(online, monkeypatch, caplog, fault,
             assert not thread.is_alive()
 
 
-def test_a_run_starts_late_after_an_outage_and_loses_no_point(online):
+def test_a_run_starts_late_after_an_outage_and_loses_no_point(online, monkeypatch):
+    monkeypatch.setattr(live, "_FINISH_SECONDS", 180)  # the client backs off between its tries
     online.fault = lambda *_: 503
     with progress() as sweep:
         sweep.begin(2, 0, NO_SCORES())

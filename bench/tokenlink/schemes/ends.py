@@ -4,9 +4,11 @@ import random
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from tokenlink.link import Link
 from tokenlink.schemes.base import Scheme, SeparationError, carry, receive_trials, transmit_trials
@@ -25,6 +27,11 @@ class Ends:
 
     def carry(self, trials: Sequence[Trial]) -> list[Outcome]:
         return carry(trials, self.transmitter, self.receiver, self.link)
+
+
+class _Answer(NamedTuple):
+    ids: Sequence[int] | Tensor | None
+    text: str | None
 
 
 @contextmanager
@@ -55,6 +62,10 @@ def find_fault(ends: Ends, trial: Trial, unalike: Sequence[str]) -> InputError |
                 f"{name}.receive reads what transmit left in a class attribute, a global or a shared object; "
                 "send it, or declare it as side bits"
             )
+        if _reads_silence(ends, trial):
+            return InputError(
+                f"{name}.receive takes the unused channel uses for tokens; read only as many symbols as were sent"
+            )
         if unalike and _disagree(ends, trial):
             return InputError(f"the transmitter and the receiver differ in {unalike[0]}; draw it from link.seed")
     except (Exception, SystemExit):
@@ -73,7 +84,7 @@ def _overhears(ends: Ends, trial: Trial) -> bool:
     observation = _observe(ends, trial)
     first = _answer(ends.receiver, observation)
 
-    def answer_after(sent: Trial) -> tuple[object, object]:
+    def answer_after(sent: Trial) -> _Answer:
         _observe(ends, sent)
         return _answer(ends.receiver, observation)
 
@@ -82,6 +93,16 @@ def _overhears(ends: Ends, trial: Trial) -> bool:
         return False
     # A receiver that is merely random, or that changes as it goes, does not follow this order.
     return [answer_after(sent) for sent in (trial, trial, decoy)] == [first, first, second]
+
+
+def _reads_silence(ends: Ends, trial: Trial) -> bool:
+    """Whether the receiver takes all of y for tokens, as it may on the paper's bandwidth, though there is more."""
+    width = ends.link.code.symbols_per_token
+    if (ends.link.uses_per_token or width) <= width:
+        return False
+    observation = _observe(ends, trial)
+    ids = _answer(ends.receiver, observation).ids
+    return ids is not None and len(ids) == len(observation.y) // width > observation.length
 
 
 def _disagree(ends: Ends, trial: Trial) -> bool:
@@ -96,10 +117,10 @@ def _observe(ends: Ends, trial: Trial) -> Observation:
         return sending.crossing.deliver(sending.transmission)
 
 
-def _answer(receiver: Scheme, observation: Observation) -> tuple[object, object]:
+def _answer(receiver: Scheme, observation: Observation) -> _Answer:
     with torch.inference_mode(), seeded(0):
         (reception,) = receive_trials([_copy(observation)], receiver)
-    return reception.ids, reception.text
+    return _Answer(reception.ids, reception.text)
 
 
 def _copy(observation: Observation) -> Observation:
