@@ -17,8 +17,6 @@ from tokenlink.schemes.base import Scheme
 from tokenlink.schemes.signals import Observation, Reception, Transmission
 from tokenlink_data.packets import Packet
 
-_DECODERS_PER_BATCH_TOKEN = 1 / 64  # a decoder's float64 cache weighs about as much as 64 tokens in a masked pass
-
 
 class Sscc(Scheme):
     """Separate coding: `adaptive`'s source coder, then a CRC and 5G LDPC at one fixed rate.
@@ -81,11 +79,5 @@ class Sscc(Scheme):
         return block.trusted_bits(y, gain, observation.channel.noise_var)
 
     def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
-        messages = [(tuple(self._bits(observation)), observation.length) for observation in observations]
-        distinct = list(dict.fromkeys(messages))  # a block that decodes gives the same bits at every SNR
-        step = max(1, int(self.link.models.batch_tokens * _DECODERS_PER_BATCH_TOKEN))
-        decoded: dict[tuple[tuple[int, ...], int], tuple[list[int], int]] = {}
-        for first in range(0, len(distinct), step):
-            some = distinct[first : first + step]
-            decoded.update(zip(some, self._source.decode(some), strict=True))
-        return [Reception(decoded[message][0], lm_passes=decoded[message][1]) for message in messages]
+        messages = [(self._bits(observation), observation.length) for observation in observations]
+        return [Reception(ids, lm_passes=passes) for ids, passes in self._source.decode(messages)]

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -38,6 +39,20 @@ def test_a_packets_result_does_not_depend_on_its_batch(bench):
     for name in ("proposed", "rx-soft"):
         alone = [made.send(name, [snr_db], [packet])[0].reception for packet in made.packets for snr_db in (0, 6)]
         assert [outcome.reception for outcome in made.send(name, [0, 6])] == alone
+
+
+@pytest.mark.parametrize("qam", [4, 16])
+@pytest.mark.parametrize(
+    "name", ["proposed", "rx-only,gap=null", "rx-only,iteration_control=false", "rx-soft", "proposed,detector=soft"]
+)
+def test_packets_in_lockstep_get_what_each_gets_alone(bench, name, qam):
+    alone, together = (bench(packets=5, packet_length=40, qam=qam, batch_tokens=size) for size in (1024, 8192))
+    assert together.link.models.in_lockstep and not alone.link.models.in_lockstep
+    lengths = (40, 1, 17, 40, 17)
+    packets = [replace(packet, ids=packet.ids[:n]) for packet, n in zip(alone.packets, lengths, strict=True)]
+    wanted, found = (made.send(name, [-8, 0, 6, 30], packets) for made in (alone, together))
+    assert [outcome.reception for outcome in found] == [outcome.reception for outcome in wanted]
+    assert max(outcome.reception.lm_passes for outcome in found) > 5
 
 
 def test_grouping_saves_passes(bench):

@@ -54,3 +54,12 @@ def test_short_packets_that_were_masked_without_their_neighbours_go_on_so(cli, t
     assert cli(*again, "--out", "fresh").status == 0
     assert read_lines("fresh") != read_lines(stored)
     assert "proposed (fresh)" in cli("report", stored, "fresh").out
+
+
+def test_a_folder_that_was_masked_by_the_packets_length_goes_on_so(cli, small, read_lines):
+    run = ["run", *small, "--packet-length", 128, "--snr", 0, "--schemes"]
+    assert cli(*run, "proposed,ratio=0.5,neighbours=null,label=proposed", "--packets", 1, "--out", "begun").status == 0
+    assert "1 of 2 results" in cli(*run, "proposed,ratio=0.5,label=proposed", "--packets", 2, "--out", "begun").err
+    assert cli(*run, "proposed,ratio=0.5,neighbours=false,label=proposed", "--packets", 2, "--out", "off").status == 0
+    assert cli(*run, "proposed,ratio=0.5,label=proposed", "--packets", 2, "--out", "fresh").status == 0
+    assert read_lines("off") == read_lines("begun") != read_lines("fresh")

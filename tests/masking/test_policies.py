@@ -8,7 +8,8 @@ from tokenlink import InputError, MaskingPolicy
 from tokenlink.masking.entropy import ParallelMasking, SequentialMasking
 from tokenlink.masking.policy import Ranking
 from tokenlink.masking.random import RandomMasking
-from tokenlink.masking.stopping import FixedRatio
+from tokenlink.masking.search import Search
+from tokenlink.masking.stopping import Case, FixedRatio
 
 
 def ranked(policy, made, steps):
@@ -34,14 +35,14 @@ def test_each_approximation_saves_passes_and_still_orders_every_position(bench):
 
 
 @pytest.mark.parametrize(("length", "neighbours"), [(32, True), (127, True), (128, False)])
-def test_neighbours_are_scored_again_by_default_in_short_packets(bench, empty_cache, length, neighbours):
+def test_the_default_is_the_same_at_every_length_and_none_goes_by_the_length(bench, empty_cache, length, neighbours):
     made = bench(packet_length=length)
-    default = ranked(SequentialMasking(), made, 24)
-    assert ranked(SequentialMasking(neighbours=neighbours), made, 24) == default
-    assert ranked(SequentialMasking(neighbours=not neighbours), made, 24) != default
+    orders = {value: ranked(SequentialMasking(neighbours=value), made, 24) for value in (None, True, False, "ahead")}
+    assert orders[None] == orders[neighbours] != orders[not neighbours]
+    assert ranked(SequentialMasking(), made, 24) == orders["ahead"] != orders[False]
 
 
-@pytest.mark.parametrize("neighbours", [True, False])
+@pytest.mark.parametrize("neighbours", [True, False, "ahead"])
 def test_with_neighbours_none_of_the_last_masked_token_is_passed_over(bench, tiny, neighbours):
     # In 7 tokens no two share a pass, so that every fresh score is the true one.
     made, paper, passed_over = bench(packet_length=7, packets=12), Paper(tiny.bert), 0
@@ -54,7 +55,33 @@ def test_with_neighbours_none_of_the_last_masked_token_is_passed_over(bench, tin
             beside = [i for i in (last - 1, last + 1) if 0 <= i < 7 and context[i] != paper.mask]
             entropies = [entropy(paper.log_prior(context, i)) for i in (chosen, *beside)]
             passed_over += entropies[0] > min(entropies) + 1e-3
-    assert (passed_over == 0) == neighbours
+    assert (passed_over == 0) == bool(neighbours)
+
+
+def searched(entropy_of, length, scoring, neighbours):
+    """The search on a made-up model: `entropy_of(position, hidden)`."""
+    search = Search(length, scoring, neighbours)
+    for _ in range(length):
+        while groups := search.wanted():
+            for group in groups:
+                hidden = {*search.ranking.positions, *(place for probe in group for place in probe)}
+                search.note(group, ((entropy_of(probe.position, hidden), 0.0) for probe in group))
+        search.mask_best()
+    return search
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_trying_neighbours_ahead_finds_the_exact_order_of_a_local_model_in_fewer_passes(seed):
+    # Each position has an entropy for each state of its two neighbours, so masking lowers it as often as not.
+    table = torch.rand(128, 2, 2, generator=torch.Generator().manual_seed(seed)).tolist()
+
+    def entropy_of(position, hidden):
+        return table[position][position - 1 in hidden][position + 1 in hidden]
+
+    exact = searched(entropy_of, 128, "exact", False)
+    ahead, at_once, never = (searched(entropy_of, 128, "grouped", value) for value in ("ahead", True, False))
+    assert exact.ranking.positions == ahead.ranking.positions == at_once.ranking.positions != never.ranking.positions
+    assert ahead.passes < 0.8 * at_once.passes
 
 
 def test_parallel_masking_sorts_the_first_steps_entropies(bench, tiny):
@@ -100,4 +127,5 @@ def test_an_order_that_is_no_permutation_is_refused(bench):
 
 @pytest.mark.parametrize(("ratio", "count"), [(0, 0), (0.3, 38), (0.5, 64), (1, 127)])
 def test_a_fixed_ratio_rounds_and_always_sends_a_token(ratio, count):
-    assert FixedRatio(ratio).count(Ranking(list(range(128))), 128, None) == count
+    (stop,) = FixedRatio(ratio).stops([Case(128, None)])
+    assert stop(Ranking(list(range(128)))) == count

@@ -63,6 +63,17 @@ def test_any_bits_decode_to_tokens(made, adaptive, bits):
     assert all(0 <= token < made.link.vocabulary.size for token in ids)
 
 
+def test_messages_that_share_a_start_decode_together_as_they_do_alone(adaptive):
+    generator = np.random.default_rng(0)
+    stems = generator.integers(2, size=(30, 200)).tolist()
+    tails = generator.integers(2, size=(30, 60)).tolist()
+    whole = [(stem, 12) for stem in stems]
+    parted = [(stem[: 4 * number] + tails[number], 14) for number, stem in enumerate(stems)]
+    together = adaptive._source.decode(whole + parted + whole[:2])
+    assert together == [adaptive._source.decode([message])[0] for message in whole + parted + whole[:2]]
+    assert sum(passes for _, passes in together) > 20
+
+
 def test_the_plan_grows_with_the_snr_and_stays_below_capacity():
     snrs = [10 ** (snr_db / 10) for snr_db in range(-14, 12)]
     sizes = [flat_plan(snr, 128, 1024, 1930).block.k for snr in snrs]

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import tokenlink
 from tokenlink.phy.power import energy
-from tokenlink.training.budget import SCALE_BITS, amplitude, scale_to_budget
+from tokenlink.training.budget import SCALE_BITS, amplitudes, scale_to_budget
 from tokenlink.training.learner import Learner
 from tokenlink.training.weights import read_weights
 
@@ -198,6 +198,6 @@ def test_a_setting_that_would_do_nothing_is_named(cli, train):
 @given(st.floats(-50, 50), st.integers(1, 40))
 def test_symbols_of_any_scale_spend_the_budget_and_the_receiver_knows_the_factor(level_db, count):
     symbols = torch.full((count,), 10 ** (level_db / 20), dtype=torch.complex64)
-    scaled, side = scale_to_budget(symbols, count)
+    ((scaled, side),) = scale_to_budget([symbols], count)
     assert 0.994 * count < energy(scaled) <= count * (1 + 1e-5)
-    torch.testing.assert_close(scaled, symbols * amplitude(side))
+    torch.testing.assert_close(scaled, symbols * amplitudes([side])[0])

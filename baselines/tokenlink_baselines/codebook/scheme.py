@@ -1,6 +1,7 @@
 """The codebook as a transceiver. Like a user's, it imports only tokenlink's public names."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -10,6 +11,8 @@ from torch import Tensor
 from tokenlink import Evidence, InputError, Link, Observation, Received, Reception, Transceiver, build_detector
 from tokenlink_baselines.codebook.objective import Objective
 from tokenlink_baselines.codebook.table import Table, TableCode
+
+_TOKENS_A_ROW = 8  # of `batch_tokens`, for each ML decision at once: each needs a row of V floats
 
 
 class Codebook(Transceiver):
@@ -83,11 +86,22 @@ class Codebook(Transceiver):
         return table | self.detector.provenance()
 
     def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
-        packets = [evidence for seen in observations for evidence in _evidence(self.unpack([seen]), self._code)]
+        packets: list[Evidence] = []
+        uncorrected: list[Tensor] = []
+        for _, alike in groupby(observations, key=lambda seen: seen.length):
+            received = self.unpack(list(alike))
+            packets += _evidence(received, self._code)
+            uncorrected += self._most_likely(received)
         return [
-            Reception(found.ids, None, evidence.most_likely(), found.updates_per_token, found.lm_passes)
-            for evidence, found in zip(packets, self.detector.detect_batch(packets), strict=True)
+            Reception(found.ids, None, plain, found.updates_per_token, found.lm_passes)
+            for plain, found in zip(uncorrected, self.detector.detect_batch(packets), strict=True)
         ]
+
+    def _most_likely(self, received: Received) -> tuple[Tensor, ...]:
+        """Each packet's ML decisions, which no noise variance changes."""
+        rows = max(1, self.link.models.batch_tokens // _TOKENS_A_ROW)
+        parts = zip(received.y.flatten(0, 1).split(rows), received.gain.flatten(0, 1).split(rows), strict=True)
+        return torch.cat([self._code.most_likely(y, gain, 1.0) for y, gain in parts]).split(received.length)
 
 
 def _evidence(received: Received, code: Any) -> list[Evidence]:

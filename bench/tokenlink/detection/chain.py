@@ -21,23 +21,31 @@ class BigramChain:
         )
 
     def log_context(self, log_likelihood: Tensor) -> Tensor:
-        """log p(token i | the evidence on every other token), [T, V], from the likelihoods [T, V], each at most 1."""
-        likelihood = log_likelihood.clamp_min(-34).exp()
+        """log p(token i | the evidence on every other token), from the likelihoods, each at most 1.
+
+        Both are [T, V] for one packet, or [T, V, packets] for many.
+        """
+        likelihood = log_likelihood.clamp_min(-34).exp_()
         context = torch.empty_like(likelihood)
-        context[0] = self._first
+        likelihoods = likelihood.unbind()
+        contexts = context.unbind()
+        column = (-1, *[1] * (likelihood.ndim - 2))
+        base = self._base.view(column)
+        backoff = self._backoff.view(column)
+        contexts[0].copy_(self._first.view(column))
         for position in range(1, len(context)):
-            belief = _normalised(context[position - 1] * likelihood[position - 1])
-            context[position] = self._seen_reversed @ belief + (self._backoff @ belief) * self._base
-        future = torch.ones_like(self._first)
+            belief = _normalised(contexts[position - 1] * likelihoods[position - 1])
+            torch.add(self._seen_reversed @ belief, (self._backoff @ belief) * base, out=contexts[position])
+        future = torch.ones_like(contexts[0])
         for position in range(len(context) - 2, -1, -1):
-            belief = _normalised(future * likelihood[position + 1])
-            future = _normalised(self._seen @ belief + self._backoff * (self._base @ belief))
-            context[position] *= future
-        return context.div_(context.sum(dim=-1, keepdim=True)).log_()
+            belief = _normalised(future * likelihoods[position + 1])
+            future = _normalised(self._seen @ belief + backoff * (self._base @ belief))
+            contexts[position].mul_(future)
+        return context.div_(context.sum(dim=1, keepdim=True)).log_()
 
 
 def _normalised(weights: Tensor) -> Tensor:
-    return (weights / weights.sum()).clamp_min_(_FLOOR)
+    return (weights / weights.sum(dim=0)).clamp_min_(_FLOOR)
 
 
 def _tensor(matrix: sparse.csr_array) -> Tensor:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from tokenlink.detection.stack import can_stack
 from tokenlink.link import Link, Part
 from tokenlink.phy.tokens import Evidence
 from tokenlink.priors.masked import Query, Steps
@@ -46,7 +47,13 @@ class PriorDetector(Detector):
     def steps(self, evidence: Evidence) -> Steps[Detection]:
         raise NotImplementedError
 
+    def in_lockstep(self, packets: Sequence[Evidence]) -> list[Detection]:
+        """What `steps` gives, up to rounding. Override it to do the work between passes for all packets at once."""
+        return self.prior.run(map(self.steps, packets))
+
     def detect_batch(self, packets: Sequence[Evidence]) -> list[Detection]:
+        if self.link.models.in_lockstep and can_stack(packets):
+            return self.in_lockstep(packets)
         return self.prior.run(map(self.steps, packets))
 
     def decisions(self, evidence: Evidence) -> Tensor:

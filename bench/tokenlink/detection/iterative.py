@@ -1,19 +1,39 @@
 """The paper's receiver: iterative MAP detection."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Annotated
 
+import numpy as np
 import torch
 from pydantic import Field
 from torch import Tensor
 
 from tokenlink.detection.detector import Detection, PriorDetector
+from tokenlink.detection.stack import in_parts, stacked
 from tokenlink.phy.tokens import Evidence
 from tokenlink.priors.masked import Steps, entropy_bits, spread
+from tokenlink.priors.passes import Pass, answers
+
+_TABLES_AT_ONCE = 4  # of [rows, V], that finding the entropies of likelihoods takes
 
 
 def map_decision(log_posterior: Tensor) -> tuple[Tensor, Tensor]:
     """The argmax and the entropy in bits of each row of an unnormalised log-posterior [n, V]."""
     return log_posterior.argmax(dim=-1), entropy_bits(log_posterior.log_softmax(dim=-1))
+
+
+@dataclass
+class _Progress:
+    """One packet among many in lockstep. Its arrays [T] are views, on the host, of those of all packets."""
+
+    start: int
+    ids: np.ndarray
+    active: np.ndarray
+    changed: np.ndarray
+    updates: int = 0
+    passes: int = 0
 
 
 class IterativeDetector(PriorDetector):
@@ -49,7 +69,7 @@ class IterativeDetector(PriorDetector):
         for _ in range(self._max_rounds):
             # The paper updates every active token. One whose context is as it was would only repeat its last answer.
             updates += int(active.sum())
-            groups = self._groups(ids, active & outdated)
+            groups = self._groups(ids.cpu().numpy(), (active & outdated).numpy())
             if not groups:
                 continue
             query = self.prior.leave_out(ids, groups)
@@ -63,9 +83,63 @@ class IterativeDetector(PriorDetector):
             passes += len(groups)
         return Detection(ids, updates / len(ids), passes)
 
-    def _groups(self, ids: Tensor, wanted: Tensor) -> list[list[int]]:
+    def _groups(self, ids: np.ndarray, wanted: np.ndarray) -> list[list[int]]:
         """Positions that hold `[MASK]` already all see the same sequence, so one pass answers them exactly."""
-        blank = (ids == self.prior.mask_id).cpu()
-        blanks, others = ((wanted & chosen).nonzero()[:, 0].tolist() for chosen in (blank, ~blank))
+        blank = ids == self.prior.mask_id
+        blanks = np.flatnonzero(wanted & blank).tolist()
+        others = np.flatnonzero(wanted & ~blank).tolist()
         gap = len(ids) if self._gap is None or self.link.exact else self._gap
         return ([blanks] if blanks else []) + spread(others, gap)
+
+    def in_lockstep(self, packets: Sequence[Evidence]) -> list[Detection]:
+        evidence = stacked(packets)
+        ids, active = self._first_round(evidence)
+        changed = np.zeros_like(active)
+        lengths = [len(packet) for packet in packets]
+        spans = pairwise(accumulate(lengths, initial=0))
+        packet_states = [
+            _Progress(start, ids[start:end], active[start:end], changed[start:end]) for start, end in spans
+        ]
+        by_length = sorted(packet_states, key=lambda state: len(state.ids))
+        for number in range(self._max_rounds):
+            passes: list[Pass] = []
+            rows: list[int] = []
+            for state in by_length:
+                outdated = (state.changed.sum() > state.changed) | (number == 0)
+                groups = self._groups(state.ids, state.active & outdated)
+                state.updates += int(state.active.sum())
+                state.passes += len(groups)
+                passes += [Pass(state.ids, group, group) for group in groups]
+                rows += [state.start + position for group in groups for position in group]
+            changed[:] = False
+            if passes:
+                decided, unsure = self._later_round(evidence, passes, rows)
+                changed[rows] = decided != ids[rows]
+                active[rows] = unsure
+                ids[rows] = decided
+        found = torch.from_numpy(ids).to(self.link.device).split(lengths)
+        return [
+            Detection(own, state.updates / len(own), state.passes)
+            for own, state in zip(found, packet_states, strict=True)
+        ]
+
+    def _first_round(self, evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
+        """Every position's decision, and whether it is active."""
+        parts = in_parts(evidence, max(1, self.prior.most_rows // _TABLES_AT_ONCE))
+        return self._to_host([(self.decisions(part), map_decision(part.log_likelihood())[1]) for part in parts])
+
+    def _later_round(self, evidence: Evidence, passes: list[Pass], rows: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        """The same of the `rows` of `evidence`, which `passes` read."""
+        index = torch.tensor(rows, device=self.link.device)
+        return self._to_host(
+            [
+                map_decision(log_prior.add_(evidence.log_likelihood(index[places])))
+                for places, log_prior in answers(self.prior, passes)
+            ]
+        )
+
+    def _to_host(self, parts: list[tuple[Tensor, Tensor]]) -> tuple[np.ndarray, np.ndarray]:
+        """From parts of decisions and entropies, with one read."""
+        ids, entropy = map(torch.cat, zip(*parts, strict=True))
+        both = torch.stack([ids, (entropy >= self._threshold).long()]).cpu().numpy()
+        return both[0], both[1].astype(bool)

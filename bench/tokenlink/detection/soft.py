@@ -1,13 +1,17 @@
 """Our receiver: the masked model reads beliefs, not decisions."""
 
-from typing import Annotated
+from collections.abc import Sequence
+from itertools import groupby, zip_longest
+from typing import Annotated, NamedTuple
 
+import numpy as np
 import torch
 from pydantic import Field
 from torch import Tensor
 
 from tokenlink.detection.chain import BigramChain
 from tokenlink.detection.detector import Detection, PriorDetector
+from tokenlink.detection.stack import stacked
 from tokenlink.link import Link
 from tokenlink.phy.tokens import Evidence
 from tokenlink.priors.bigram import Bigram
@@ -20,6 +24,22 @@ _DISTRUST = 0.15  # at this mean confidence or less, the context is noise and th
 _TRUST = 0.6  # from this mean confidence on, the model gets its full say
 _MOST_WEIGHT = 0.6  # that full say, against the counts'
 _REPEATS = 0.2  # the share of tokens expected to repeat another of their packet
+
+
+class _Wave(NamedTuple):
+    """The state of packets of one length in lockstep, with a row for each position of each."""
+
+    evidence: Evidence
+    length: int
+    log_context: Tensor
+    posterior: Tensor
+    ids: Tensor
+    confidence: Tensor
+    embeddings: Tensor
+
+
+def _model_weight(mean_confidence: float) -> float:
+    return _MOST_WEIGHT * min(1.0, (mean_confidence - _DISTRUST) / (_TRUST - _DISTRUST))
 
 
 class SoftDetector(PriorDetector):
@@ -55,10 +75,16 @@ class SoftDetector(PriorDetector):
         mean = (probs[:, :, None] * table[tokens]).sum(dim=1) + tail * table[self.prior.mask_id]
         return tokens[:, 0], probs[:, 0], mean.to(table.dtype)
 
-    def _log_repeats(self, posterior: Tensor, positions: Tensor | slice) -> Tensor:
-        """How much likelier each token is at `positions` for the `posterior` [T, V] of all the others."""
-        elsewhere = (posterior.sum(dim=0) - posterior[positions]).clamp_min(0) / max(1, len(posterior) - 1)
-        return (1 - _REPEATS + _REPEATS * elsewhere / self._frequency).log()
+    def _log_repeats(self, total: Tensor, own: Tensor, length: int) -> Tensor:
+        """How much likelier each token is for the other positions' posteriors: a packet's `total` minus one's `own`."""
+        elsewhere = (total - own).clamp_min_(0).div_(max(1, length - 1))
+        return elsewhere.mul_(_REPEATS).div_(self._frequency).add_(1 - _REPEATS).log_()
+
+    def _add_repeats(self, scores: Tensor) -> Tensor:
+        """Adds them to `scores` [..., T, V], and returns the posterior."""
+        posterior = scores.softmax(dim=-1)
+        scores += self._log_repeats(posterior.sum(dim=-2, keepdim=True), posterior, scores.shape[-2])
+        return scores.softmax(dim=-1)
 
     def steps(self, evidence: Evidence) -> Steps[Detection]:
         # Waiting for the model, a packet keeps two tables [T, V], which its queries declare. Nothing else so large may
@@ -66,13 +92,12 @@ class SoftDetector(PriorDetector):
         scores = evidence.log_likelihood()
         log_context = self._chain.log_context(scores)
         scores += log_context
-        scores += self._log_repeats(scores.softmax(dim=-1), slice(None))
-        posterior = scores.softmax(dim=-1)
+        posterior = self._add_repeats(scores)
         ids, confidence, embeddings = self._beliefs(scores)
         del scores
         updates = passes = 0
         for _ in range(self._rounds):
-            weight = _MOST_WEIGHT * min(1.0, (float(confidence.mean()) - _DISTRUST) / (_TRUST - _DISTRUST))
+            weight = _model_weight(float(confidence.mean()))
             if weight <= 0:
                 break
             before = ids.clone()
@@ -80,7 +105,7 @@ class SoftDetector(PriorDetector):
                 inputs = embeddings.clone()
                 inputs[group] = self.prior.embeddings[self.prior.mask_id]
                 modelled = yield Query(inputs[None], torch.zeros_like(group), group, held=2 * len(ids))
-                counted = log_context[group] + self._log_repeats(posterior, group)
+                counted = log_context[group] + self._log_repeats(posterior.sum(dim=0), posterior[group], len(ids))
                 scores = torch.lerp(counted, modelled, weight) + evidence.log_likelihood(group)
                 ids[group], confidence[group], embeddings[group] = self._beliefs(scores)
                 posterior[group] = scores.softmax(dim=-1)
@@ -90,3 +115,64 @@ class SoftDetector(PriorDetector):
             if torch.equal(ids, before):
                 break
         return Detection(ids, updates / len(ids), passes)
+
+    def in_lockstep(self, packets: Sequence[Evidence]) -> list[Detection]:
+        found: dict[int, Detection] = {}
+        by_length = sorted(range(len(packets)), key=lambda number: len(packets[number]))
+        for length, alike in groupby(by_length, key=lambda number: len(packets[number])):
+            numbers = list(alike)
+            step = max(1, self.prior.most_rows // (2 * length))  # a packet keeps two tables [T, V]
+            for first in range(0, len(numbers), step):
+                some = numbers[first : first + step]
+                found.update(zip(some, self._rounds_of(self._start([packets[n] for n in some])), strict=True))
+        return [found[number] for number in range(len(packets))]
+
+    def _start(self, packets: Sequence[Evidence]) -> _Wave:
+        evidence = stacked(packets)
+        length = len(packets[0])
+        scores = evidence.log_likelihood().unflatten(0, (-1, length))
+        log_context = self._chain.log_context(scores.permute(1, 2, 0)).permute(2, 0, 1)
+        scores += log_context
+        posterior = self._add_repeats(scores).flatten(0, 1)
+        return _Wave(evidence, length, log_context.flatten(0, 1), posterior, *self._beliefs(scores.flatten(0, 1)))
+
+    def _rounds_of(self, wave: _Wave) -> list[Detection]:
+        ids = wave.ids.unflatten(0, (-1, wave.length))
+        updates = [0] * len(ids)
+        passes = [0] * len(ids)
+        changed = torch.ones_like(ids, dtype=torch.bool)
+        for _ in range(self._rounds):
+            confidence, moved = torch.stack([wave.confidence.view(ids.shape), changed.float()]).cpu().numpy()
+            weights = [_model_weight(float(mean)) for mean in confidence.mean(axis=1)]
+            schedules = []
+            for number, weight in enumerate(weights):
+                goes_on = weight > 0 and moved[number].any()
+                unsettled = np.flatnonzero(confidence[number] < _SETTLED).tolist() if goes_on else []
+                schedules.append(spread(unsettled, _GAP))
+                updates[number] += len(unsettled)
+                passes[number] += len(schedules[-1])
+            if not any(schedules):
+                break
+            before = ids.clone()
+            for groups in zip_longest(*schedules, fillvalue=()):
+                self._update(wave, groups, weights)
+            changed = ids != before
+        return [Detection(*found) for found in zip(ids, (n / wave.length for n in updates), passes, strict=True)]
+
+    def _update(self, wave: _Wave, groups: Sequence[Sequence[int]], weights: Sequence[float]) -> None:
+        """One pass for each packet whose group is not empty."""
+        device = wave.ids.device
+        asking = [number for number, group in enumerate(groups) if group]
+        places = [(row, position, number) for row, number in enumerate(asking) for position in groups[number]]
+        on_host = torch.tensor(places).T
+        row, position, packet = on_host.to(device)
+        index = packet * wave.length + position
+        inputs = wave.embeddings.unflatten(0, (-1, wave.length))[asking]
+        inputs[row, position] = self.prior.embeddings[self.prior.mask_id]
+        modelled = self.prior.log_prior(Query(inputs, on_host[0], on_host[1]))
+        totals = wave.posterior.unflatten(0, (-1, wave.length)).sum(dim=1)
+        counted = wave.log_context[index] + self._log_repeats(totals[packet], wave.posterior[index], wave.length)
+        weight = torch.tensor([[weights[number]] for _, _, number in places], device=device)
+        scores = torch.lerp(counted, modelled, weight) + wave.evidence.log_likelihood(index)
+        wave.ids[index], wave.confidence[index], wave.embeddings[index] = self._beliefs(scores)
+        wave.posterior[index] = scores.softmax(dim=-1)

@@ -1,72 +1,67 @@
 """The paper's masking: first the tokens whose prior has the least entropy."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import Literal, NamedTuple
+from collections.abc import Generator, Iterator, Sequence
+from typing import Literal
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from tokenlink.link import Link
 from tokenlink.masking.cache import OrderCache
 from tokenlink.masking.policy import Enough, MaskingPolicy, Ranking
-from tokenlink.priors.masked import MaskedPrior, Steps, entropy_bits, spread
-
-Scoring = Literal["grouped", "lazy", "exact"]
+from tokenlink.masking.search import AHEAD_CONSTANTS, CONSTANTS, FIRST_CONSTANTS, Neighbours, Scoring, Search
+from tokenlink.priors.masked import MaskedPrior, entropy_bits
+from tokenlink.priors.passes import Pass, answers
 
 _CACHE_FORMAT = 1
-_FIRST_GAP = 16  # grouped: the first scores mask every 16th position together
-_GROUP = 8  # grouped: a later pass scores up to this many candidates again
-_GAP = 8  # grouped: and they stand at least this far apart
-_LIFETIME = 8  # grouped: a score is stale after this many maskings
-_REACH = 6  # grouped: or after one masking within this many positions
+
+Readings = Iterator[tuple[float, float]]
+"""For each place that was read: the prior's entropy in bits, and the log-probability of the true token."""
+
+Asking = Generator[list[Pass], Readings, None]
+"""One packet's work: it yields passes, and takes its own share of the readings that it is sent."""
 
 
 def is_short(length: int) -> bool:
-    """Shorter than the paper's packets, so that by default it follows the exact order and not the lazy one."""
+    """Shorter than the paper's packets."""
     return length < 128
 
 
-class _Score(NamedTuple):
-    """A position's entropy in bits, the log-probability of its true token, and the step that scored it."""
+def _settle(search: Search, ids: np.ndarray) -> Asking:
+    """Score until the candidate on top can be trusted."""
+    while groups := search.wanted():
+        passes = []
+        for group in groups:
+            read = [probe.position for probe in group]
+            beside = [probe.beside for probe in group if probe.beside is not None]
+            passes.append(Pass(ids, search.ranking.positions + read + beside, read))
+        readings = yield passes
+        for group in groups:
+            search.note(group, readings)
 
-    entropy: float = 0.0
-    log_q: float = 0.0
-    step: int = -1
+
+def _read(prior: MaskedPrior, passes: Sequence[Pass]) -> Readings:
+    truths = np.concatenate([one.ids[one.read] for one in passes])
+    true_ids = torch.from_numpy(truths[:, None]).to(prior.embeddings.device)
+    parts = [
+        torch.stack([entropy_bits(log_prior), log_prior.gather(1, true_ids[places])[:, 0]], dim=1)
+        for places, log_prior in answers(prior, passes)
+    ]
+    return iter(torch.cat(parts).tolist())
 
 
-@dataclass
-class _Search:
-    """The greedy search between steps, with a score for each position."""
-
-    ranking: Ranking
-    scores: list[_Score]
-    passes: int = 0
-
-    def candidates(self) -> list[int]:
-        """The unmasked positions, least entropy first."""
-        masked = set(self.ranking.positions)
-        return sorted((i for i in range(len(self.scores)) if i not in masked), key=lambda i: self.scores[i].entropy)
-
-    def masked_since(self, position: int) -> list[int]:
-        """The positions that its score knows nothing of."""
-        return self.ranking.positions[self.scores[position].step :]
-
-    def rescore(self, prior: MaskedPrior, ids: Tensor, groups: list[list[int]]) -> Steps[None]:
-        context = ids.clone()
-        context[self.ranking.positions] = prior.mask_id
-        query = prior.leave_out(context, groups)
-        log_prior = yield query
-        log_q = log_prior[torch.arange(len(log_prior)), ids[query.columns]]
-        scored = torch.stack([entropy_bits(log_prior), log_q], dim=1).tolist()
-        for position, (entropy, truth) in zip(query.columns.tolist(), scored, strict=True):
-            self.scores[position] = _Score(entropy, truth, len(self.ranking.positions))
-        self.passes += len(groups)
-
-    def mask(self, position: int) -> None:
-        self.ranking.positions.append(position)
-        self.ranking.log_q.append(self.scores[position].log_q)
-        self.ranking.passes.append(self.passes)
+def _run_together(prior: MaskedPrior, tasks: Sequence[Asking]) -> None:
+    """Each turn answers all tasks' passes, with one read from the device."""
+    asked = {task: passes for task in tasks if (passes := next(task, None))}
+    while asked:
+        waiting = sorted(asked, key=lambda task: len(asked[task][0].ids))
+        readings = _read(prior, [one for task in waiting for one in asked[task]])
+        for task in waiting:
+            try:
+                asked[task] = task.send(readings)
+            except StopIteration:
+                del asked[task]
 
 
 class SequentialMasking(MaskingPolicy):
@@ -79,76 +74,61 @@ class SequentialMasking(MaskingPolicy):
     answer, often the masked word itself. The exact order takes such tokens early, and so stops sooner.
 
     Args:
-        neighbours: With `grouped`, score a masked token's two neighbours again at once, as the exact order does.
-            By default, in packets of under 128 tokens.
+        neighbours: How `grouped` follows it there. True scores a masked token's two neighbours again at once. "ahead"
+            has tried them beforehand, many in a pass. False leaves them be, and masks more than the exact order. None
+            is true in packets of under 128 tokens, and false in others.
     """
 
     needs = ("masked model",)
     poolable = True
 
-    def __init__(self, scoring: Scoring = "grouped", neighbours: bool | None = None) -> None:
+    def __init__(self, scoring: Scoring = "grouped", neighbours: bool | Literal["ahead"] | None = "ahead") -> None:
         self.scoring = scoring
         self._neighbours = neighbours
 
     def prepare(self, link: Link) -> None:
         super().prepare(link)
         self.scoring = "exact" if link.exact else self.scoring
-        self._prior = prior = link.models.masked
-        settings = [self.scoring, _FIRST_GAP, _GROUP, _GAP, _LIFETIME, _REACH, prior.revision, prior.precision]
-        self._settings = [_CACHE_FORMAT, "sequential", *settings]
+        self._prior = link.models.masked
         self.cache = OrderCache(link.models.cache_owner)
 
     def provenance(self) -> dict[str, str]:
         return {"scoring": self.scoring, "precision": self._prior.precision}
 
     def rank(self, packets: Sequence[tuple[Tensor, Enough]]) -> list[Ranking]:
-        return self._prior.run(self._rank(ids, enough) for ids, enough in packets)
+        searches = [Search(len(ids), self.scoring, self._neighbours_at(len(ids))) for ids, _ in packets]
+        tasks = zip(searches, packets, strict=True)
+        _run_together(self._prior, [self._rank(search, ids.tolist(), enough) for search, (ids, enough) in tasks])
+        return [search.ranking for search in searches]
 
-    def _rank(self, ids: Tensor, enough: Enough) -> Steps[Ranking]:
-        wanted = is_short(len(ids)) if self._neighbours is None else self._neighbours
-        neighbours = wanted and self.scoring == "grouped"
-        key = self._settings + (["neighbours"] if neighbours else []), ids.tolist()
-        if saved := self.cache.load(*key):
-            search = _Search(
-                Ranking(**saved["ranking"]), [_Score(*score) for score in saved["scores"]], saved["passes"]
-            )
-        else:
-            search = _Search(Ranking(), [_Score()] * len(ids))
+    def _neighbours_at(self, length: int) -> Neighbours:
+        if self.scoring != "grouped":
+            return False
+        return is_short(length) if self._neighbours is None else self._neighbours
+
+    def _settings(self, length: int) -> list[object]:
+        """All that an order depends on, besides its tokens."""
+        prior = self._prior
+        settings: list[object] = [_CACHE_FORMAT, "sequential", self.scoring, *CONSTANTS]
+        settings += [prior.revision, prior.precision]
+        neighbours = self._neighbours_at(length)
+        if neighbours == "ahead":
+            return [*settings, "ahead", *AHEAD_CONSTANTS]
+        return [*settings, "neighbours"] if neighbours else settings
+
+    def _rank(self, search: Search, ids: list[int], enough: Enough) -> Asking:
+        settings = self._settings(len(ids))
+        if saved := self.cache.load(settings, ids):
+            search.restore(saved)
         known = len(search.ranking.positions)
+        tokens = np.array(ids)
         while not enough(search.ranking):
-            if not search.passes:
-                gap = _FIRST_GAP if self.scoring == "grouped" else len(ids)
-                yield from search.rescore(self._prior, ids, spread(range(len(ids)), gap))
-            while groups := self._stale_groups(search, neighbours):
-                yield from search.rescore(self._prior, ids, groups)
-            search.mask(search.candidates()[0])
+            yield from _settle(search, tokens)
+            search.mask_best()
             if self.scoring == "exact":  # a step takes long enough to be worth keeping
-                self.cache.save(*key, asdict(search))
+                self.cache.save(settings, ids, search.state())
         if len(search.ranking.positions) > known:
-            self.cache.save(*key, asdict(search))
-        return search.ranking
-
-    def _stale_groups(self, search: _Search, neighbours: bool) -> list[list[int]]:
-        """The passes to run before the candidate on top can be trusted; none if it can."""
-        candidates = search.candidates()
-
-        def stale(position: int) -> bool:
-            since = search.masked_since(position)
-            if self.scoring != "grouped":
-                return bool(since)
-            return len(since) >= _LIFETIME or any(abs(other - position) <= _REACH for other in since)
-
-        if self.scoring == "exact":
-            return [[position] for position in sorted(candidates) if stale(position)]
-        due = [i for i in candidates if neighbours and any(abs(other - i) == 1 for other in search.masked_since(i))]
-        if not due and not stale(candidates[0]):
-            return []
-        group = (due or candidates)[:1]
-        if self.scoring == "grouped":
-            for position in candidates:
-                if len(group) < _GROUP and all(abs(position - other) >= _GAP for other in group) and stale(position):
-                    group.append(position)
-        return [group]
+            self.cache.save(settings, ids, search.state())
 
 
 class ParallelMasking(MaskingPolicy):
@@ -164,17 +144,19 @@ class ParallelMasking(MaskingPolicy):
         super().prepare(link)
         self.scoring = "grouped" if self.scoring == "grouped" and not link.exact else "exact"
         self._prior = prior = link.models.masked
-        self._settings = [_CACHE_FORMAT, "parallel", self.scoring, _FIRST_GAP, prior.revision, prior.precision]
+        self._settings = [_CACHE_FORMAT, "parallel", self.scoring, *FIRST_CONSTANTS, prior.revision, prior.precision]
         self.cache = OrderCache(link.models.cache_owner)
 
     def provenance(self) -> dict[str, str]:
         return {"scoring": self.scoring, "precision": self._prior.precision}
 
     def order(self, ids: Tensor) -> list[int]:
-        groups = spread(range(len(ids)), _FIRST_GAP if self.scoring == "grouped" else len(ids))
-        self.order_passes = len(groups)
-        if (order := self.cache.load(self._settings, ids.tolist())) is None:
-            search = _Search(Ranking(), [_Score()] * len(ids))
-            self._prior.run([search.rescore(self._prior, ids, groups)])
-            self.cache.save(self._settings, ids.tolist(), order := search.candidates())
+        tokens = ids.tolist()
+        search = Search(len(tokens), self.scoring)
+        self.order_passes = len(search.wanted())
+        order = self.cache.load(self._settings, tokens)
+        if order is None:
+            _run_together(self._prior, [_settle(search, np.array(tokens))])
+            order = search.candidates()
+            self.cache.save(self._settings, tokens, order)
         return order

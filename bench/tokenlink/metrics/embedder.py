@@ -1,6 +1,6 @@
 """Sentence embeddings of texts of any length."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +24,8 @@ _TRIAL_TEXT = "the house will vote tomorrow."
 class Embedder:
     """What `SentenceTransformer.encode` gives in fp32, except that it never cuts its input.
 
-    A text past the model's window is embedded in equal parts, and the parts are averaged. Each text runs alone, so
-    that a score never depends on what else was in a batch. To a transformer, `[SEP]` in a text is a word in brackets.
+    A text past the model's window is embedded in equal parts, and the parts are averaged. To a transformer, `[SEP]`
+    in a text is a word in brackets.
     """
 
     def __init__(self, name: str, device: torch.device) -> None:
@@ -53,22 +53,52 @@ class Embedder:
             checks.check_vocabulary_fits(self._name, len(reader.tokenizer), reader.config)
             window = checks.window(reader.config.get_text_config(), reader.tokenizer)
             window = min(window, reader.processing_kwargs.get("text", {}).get("max_length") or window)
-            self._frame = Frame(lambda text: self._features(text, padding=False)["input_ids"][0].tolist(), window)
+            self._window = window
+            self._frame = Frame(lambda text: self._features([text], padding=False)["input_ids"][0].tolist(), window)
 
     @torch.no_grad()
     def __call__(self, text: str) -> Tensor:
         """A unit vector on the CPU, or zero for a text with no tokens."""
-        embedding = self._embed(text)
-        if not embedding.isfinite().all():
+        return self._finite(self._embed(text))
+
+    @torch.no_grad()
+    def together(self, texts: Sequence[str], batch_tokens: int) -> list[Tensor]:
+        """The same for many texts, up to rounding, in padded batches of at most `batch_tokens` tokens."""
+        found: dict[str, Tensor] = {}
+        lengths = self._batchable(texts)
+        waiting = sorted(lengths, key=lambda text: -lengths[text])
+        while waiting:
+            step = max(1, batch_tokens // lengths[waiting[0]])
+            batch, waiting = waiting[:step], waiting[step:]
+            embeddings = self._finite(_unit(self.run(self._features(batch))).cpu())
+            found.update(zip(batch, (row.clone() for row in embeddings), strict=True))
+        return [found[text] if text in found else self(text) for text in texts]
+
+    def _batchable(self, texts: Sequence[str]) -> dict[str, int]:
+        """The lengths of the texts that fit the window whole, if padding leaves this model's positions alone."""
+        tokenizer = getattr(self._transformer, "tokenizer", None)
+        if tokenizer is None or tokenizer.pad_token is None or tokenizer.padding_side != "right":
+            return {}
+        texts = [text for text in texts if tokenizer.tokenize(text, verbose=False)]
+        mask = self._features(texts).get("attention_mask") if texts else None
+        if mask is None:
+            return {}
+        lengths = zip(texts, mask.sum(dim=1).tolist(), strict=True)
+        return {text: length for text, length in lengths if length <= self._window}
+
+    def _finite(self, embeddings: Tensor) -> Tensor:
+        if not embeddings.isfinite().all():
             raise InputError(f"the embedder {self._name!r} gives values that are not finite; check its weights")
-        return embedding
+        return embeddings
+
+    def run(self, features: dict[str, Any]) -> Tensor:
+        """One call of the network: [texts, d]."""
+        with torch.autocast(self._device.type, enabled=False):
+            output = self._model(batch_to_device(features, self._device))
+        return output["sentence_embedding"][:, : self._model.truncate_dim].float()
 
     def _embed(self, text: str) -> Tensor:
-        embeddings = []
-        for features in self._parts(text):
-            with torch.autocast(self._device.type, enabled=False):
-                output = self._model(batch_to_device(features, self._device))
-            embeddings.append(_unit(output["sentence_embedding"][0, : self._model.truncate_dim].float()))
+        embeddings = [_unit(self.run(features)[0]) for features in self._parts(text)]
         return _unit(torch.stack(embeddings).sum(dim=0)).cpu() if embeddings else torch.zeros(1)
 
     def _parts(self, text: str) -> Iterator[dict[str, Any]]:
@@ -78,7 +108,7 @@ class Embedder:
             return
         if not self._transformer.tokenizer.tokenize(text, verbose=False):
             return
-        features = self._features(text)
+        features = self._features([text])
         ids = features["input_ids"]
         for positions in self._frame.parts(ids[0].tolist()):
             yield {
@@ -86,7 +116,7 @@ class Embedder:
                 for key, value in features.items()
             }
 
-    def _features(self, text: str, **options: Any) -> dict[str, Any]:
+    def _features(self, texts: list[str], **options: Any) -> dict[str, Any]:
         tokenizer = self._transformer.tokenizer
         options |= {"truncation": False, "verbose": False}
         if tokenizer.pad_token is None:
@@ -96,11 +126,11 @@ class Embedder:
         templated = "message" in self._transformer.modality_config or any(t in (self._prompt or "") for t in special)
         if not templated:
             options["split_special_tokens"] = True
-        return dict(self._model.preprocess([text], prompt=self._prompt, processing_kwargs={"text": options}))
+        return dict(self._model.preprocess(texts, prompt=self._prompt, processing_kwargs={"text": options}))
 
 
 def _unit(vector: Tensor) -> Tensor:
-    return nn.functional.normalize(vector, dim=0)
+    return nn.functional.normalize(vector, dim=-1)
 
 
 def _full_name(name: str) -> str:

@@ -1,6 +1,7 @@
 """From what a scheme received to a line of `packets.jsonl`."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import torch
@@ -8,7 +9,7 @@ import torch
 from tokenlink.metrics import text
 from tokenlink.metrics.embedder import Embedder
 from tokenlink.metrics.marks import Tokens, received_kinds
-from tokenlink.metrics.sim import FLOOR_PACKETS, Sim
+from tokenlink.metrics.sim import FLOOR_PACKETS, REMEMBERED_TEXTS, Sim, prefetch
 from tokenlink.schemes.signals import Outcome
 from tokenlink_data.vocabulary import Vocabulary
 
@@ -18,7 +19,8 @@ _DECIMALS = 6
 class Scorer:
     """`embedders` maps a label, as in `sim_LABEL`, to a sentence-transformers model.
 
-    `measures` maps a column to a function of the sent and the received text.
+    `measures` maps a column to a function of the sent and the received text. With `batch_tokens`, `rows` embeds texts
+    in batches of that size. Without, each runs alone, so that not even a score's rounding depends on its batch.
     """
 
     def __init__(
@@ -28,11 +30,14 @@ class Scorer:
         text_metrics: bool,
         device: torch.device,
         measures: Mapping[str, Callable[[str, str], float]] | None = None,
+        batch_tokens: int | None = None,
     ) -> None:
         self._vocabulary = vocabulary
         self._text_metrics = text_metrics
         self._measures = dict(measures or {})
         loaded = {label: Embedder(name, device) for label, name in embedders.items()}
+        self.embedders = loaded
+        self._batch_tokens = batch_tokens
         self.revisions = {embedders[label]: embedder.revision for label, embedder in loaded.items()}
         self.sims = {label: Sim(embedder) for label, embedder in loaded.items()}
         self._sim_columns = {f"sim_{label}": sim for label, sim in self.sims.items()}
@@ -54,12 +59,28 @@ class Scorer:
                 scores[column] = round(score, _DECIMALS) if abs(score) >= 1 else float(f"{score:.{_DECIMALS}g}")
         return scores
 
+    def rows(self, scheme: str, outcomes: Sequence[Outcome]) -> list[dict[str, Any]]:
+        lines = []
+        step = REMEMBERED_TEXTS // 2  # so that none is forgotten before it is scored
+        for first in range(0, len(outcomes), step):
+            some = outcomes[first : first + step]
+            if self._batch_tokens:
+                pairs = [(outcome.trial.packet.text, self._received_text(outcome)) for outcome in some]
+                for label, embedder in self.embedders.items():
+                    prefetch(self.sims[label], pairs, partial(embedder.together, batch_tokens=self._batch_tokens))
+            lines += [self.row(scheme, outcome) for outcome in some]
+        return lines
+
+    def _received_text(self, outcome: Outcome) -> str:
+        got = outcome.reception
+        return got.text if got.text is not None else self._vocabulary.decode(list(() if got.ids is None else got.ids))
+
     def row(self, scheme: str, outcome: Outcome) -> dict[str, Any]:
         packet = outcome.trial.packet
         sent = outcome.transmission
         got = outcome.reception
         ids = list(got.ids) if got.ids is not None else self._vocabulary.encode(got.text or "")
-        received = self._vocabulary.decode(ids) if got.text is None else got.text
+        received = self._received_text(outcome)
         if got.text == packet.text:
             # Text can be right and still cut into other tokens, as when a packet starts inside a word.
             ids = list(packet.ids)

@@ -1,7 +1,7 @@
 """SIM: the cosine between the embeddings of sent and received text."""
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections import OrderedDict
+from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations
 
 import torch
@@ -20,6 +20,30 @@ def cosine(sent: Tensor, received: Tensor) -> float:
     return float((sent.double() * received.double()).sum().clamp(-1, 1))
 
 
+class Recent:
+    """`embed`, with the embeddings of the latest texts remembered."""
+
+    def __init__(self, embed: Embed) -> None:
+        self._embed = embed
+        self._held: OrderedDict[str, Tensor] = OrderedDict()
+
+    def __call__(self, text: str) -> Tensor:
+        self._remember(text, self._held[text] if text in self._held else self._embed(text))
+        return self._held[text]
+
+    def prefetch(self, texts: Iterable[str], embed_many: Callable[[list[str]], list[Tensor]]) -> None:
+        """Embed those of `texts` that are not remembered, in one call."""
+        new = [text for text in dict.fromkeys(texts) if text not in self._held]
+        for text, embedding in zip(new, embed_many(new), strict=True):
+            self._remember(text, embedding)
+
+    def _remember(self, text: str, embedding: Tensor) -> None:
+        self._held[text] = embedding
+        self._held.move_to_end(text)
+        if len(self._held) > REMEMBERED_TEXTS:
+            self._held.popitem(last=False)
+
+
 class Sim(Metric):
     """The mean SIM of pairs of texts. A perfect copy scores 1 and an empty text 0.
 
@@ -35,8 +59,8 @@ class Sim(Metric):
     def __init__(self, embed: Embed | None = None) -> None:
         super().__init__(sync_on_compute=embed is not None)
         embed = embed or _no_embedder
-        self._embed_sent = lru_cache(REMEMBERED_TEXTS)(lambda text: embed(text))
-        self._embed_received = lru_cache(REMEMBERED_TEXTS)(lambda text: embed(text))
+        self._embed_sent = Recent(embed)
+        self._embed_received = Recent(embed)
         self._kept: dict[str, Tensor] = {}
         self.add_state("total", torch.tensor(0.0), dist_reduce_fx="sum")
         self.add_state("count", torch.tensor(0), dist_reduce_fx="sum")
@@ -88,6 +112,13 @@ class Sim(Metric):
         if not text.strip():
             return torch.zeros(1)
         return self._kept[text] if text in self._kept else self._embed_received(text)
+
+
+def prefetch(sim: Sim, pairs: Iterable[tuple[str, str]], embed_many: Callable[[list[str]], list[Tensor]]) -> None:
+    """Embed at once all that `sim` needs to score these pairs of a sent and a received text."""
+    differing = [(sent, received) for sent, received in pairs if received != sent and received.strip()]
+    sim._embed_sent.prefetch((sent for sent, _ in differing), embed_many)
+    sim._embed_received.prefetch((received for _, received in differing), embed_many)
 
 
 def _no_embedder(_text: str) -> Tensor:

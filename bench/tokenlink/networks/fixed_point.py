@@ -10,6 +10,9 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.nn.functional import linear, pad
+
+from tokenlink.networks.key_values import KeyValues
 
 # Steps of the two grids in one unit. A sum of their products is exact below 2^27, far above GPT-2's.
 _ACTIVATION = 2.0**12
@@ -17,10 +20,28 @@ _WEIGHT = 2.0**14
 _GELU_REACH = 8
 _EXP_STEPS = 1024  # entries of the table of exp in one unit
 _EXP_REACH = 24  # exp(−24) rounds to zero in 32 bits
+_ROW_BLOCK = 4  # MKL multiplies 8 rows in half the time of 7
 
 
 def _snap(values: Tensor, grid: float = _ACTIVATION) -> Tensor:
-    return values.detach().to(torch.float64, copy=True).mul_(grid).round_().mul_(1 / grid)
+    return _snap_in_place(values.detach().to(torch.float64, copy=True), grid)
+
+
+def _snap_in_place(values: Tensor, grid: float = _ACTIVATION) -> Tensor:
+    return values.mul_(grid).round_().mul_(1 / grid)
+
+
+def _product(x: Tensor, weight: Tensor) -> Tensor:
+    """[..., inputs] times [outputs, inputs]."""
+    rows = x.flatten(end_dim=-2)
+    spare = -len(rows) % _ROW_BLOCK if len(rows) > 2 else 0
+    padded = pad(rows, (0, 0, 0, spare)) if spare else rows
+    return linear(padded, weight)[: len(rows)].unflatten(0, x.shape[:-1])
+
+
+def _by_output(name: str, weight: Tensor) -> Tensor:
+    """A layer's matrix with a row for each output, which multiplies a few vectors faster than GPT-2's layout."""
+    return weight.T.contiguous() if name.startswith("h.") and weight.dim() == 2 else weight
 
 
 class FixedPointGpt2:
@@ -38,7 +59,7 @@ class FixedPointGpt2:
         weights = {name: weight.clone() for name, weight in model.transformer.state_dict().items()}
         model.to("meta")
         self._tokens = weights.pop("wte.weight").to(device)
-        self._weights = {name: _snap(weights.pop(name), _WEIGHT).to(device) for name in list(weights)}
+        self._weights = {name: _snap(_by_output(name, weights.pop(name)), _WEIGHT).to(device) for name in list(weights)}
         reach = int(_GELU_REACH * _ACTIVATION)
         points = torch.arange(-reach, reach + 1, dtype=torch.float64) / _ACTIVATION
         self._gelu_table = _snap(torch.nn.functional.gelu(points, approximate="tanh")).to(device)
@@ -46,34 +67,32 @@ class FixedPointGpt2:
         self._attention_table = _snap(decay, 2.0**20).to(device)
         self._output_table = (decay * 2.0**32).round().to(device)
 
-    def __call__(self, ids: Tensor, cache: list[Tensor]) -> Tensor:
-        """The hidden states [batch, n, d] of `ids` [batch, n], which follow those that `cache` has seen.
-
-        `cache` starts empty and is updated in place; each entry's first dimension is the batch.
-        """
+    def __call__(self, ids: Tensor, cache: KeyValues) -> Tensor:
+        """The hidden states [batch, n, d] of `ids` [batch, n], which follow those in `cache` and are added to it."""
         ids = ids.to(self._device)
-        start = cache[0].shape[-2] if cache else 0
+        start = cache.length
         hidden = _snap(self._tokens[ids] + self._weights["wpe.weight"][start : start + ids.shape[1]])
         future = torch.ones(ids.shape[1], start + ids.shape[1], dtype=torch.bool, device=self._device).triu(start + 1)
         for number, layer in enumerate(self._layers):
             projected = self._linear(self._norm(hidden, f"{layer}.ln_1"), f"{layer}.attn.c_attn")
-            projected = projected.unflatten(-1, (3, self._heads, -1)).permute(0, 2, 3, 1, 4)
-            cache[number : number + 1] = [torch.cat([*cache[number : number + 1], projected[:, 1:]], dim=-2)]
-            query, (key, value) = projected[:, 0], cache[number].unbind(1)
+            projected = projected.unflatten(-1, (3, self._heads, -1)).permute(2, 0, 3, 1, 4)
+            query = projected[0]
+            key, value = cache.joined(number, projected[1:])
             scores = (query @ key.mT).mul_(query.shape[-1] ** -0.5).masked_fill_(future, -math.inf)
             attention = _exp(scores, self._attention_table)
             context = _snap(attention @ value / attention.sum(dim=-1, keepdim=True)).transpose(1, 2).flatten(2)
             hidden = hidden + self._linear(context, f"{layer}.attn.c_proj")
             expanded = self._linear(self._norm(hidden, f"{layer}.ln_2"), f"{layer}.mlp.c_fc")
             hidden = hidden + self._linear(self._gelu(expanded), f"{layer}.mlp.c_proj")
+        cache.length += ids.shape[1]
         return self._norm(hidden, "ln_f")
 
     def frequencies(self, hidden: Tensor) -> Tensor:
         """Whole numbers in proportion to the next token's probabilities: [..., d] to [..., outputs], on the CPU."""
-        return _exp(hidden @ self._head.T, self._output_table).cpu()
+        return _exp(_product(hidden, self._head), self._output_table).cpu()
 
     def _linear(self, x: Tensor, name: str) -> Tensor:
-        return _snap(x @ self._weights[f"{name}.weight"] + self._weights[f"{name}.bias"])
+        return _snap_in_place(_product(x, self._weights[f"{name}.weight"]).add_(self._weights[f"{name}.bias"]))
 
     def _norm(self, x: Tensor, name: str) -> Tensor:
         share = 1 / x.shape[-1]

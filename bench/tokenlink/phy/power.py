@@ -1,12 +1,14 @@
 """Scaling symbols to an energy budget."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
 from tokenlink.phy.bits import from_bits, to_bits
+from tokenlink.phy.host import as_lists
 
 TRIM_BITS = 10
 _TRIM_STEP_DB = 0.025
@@ -16,6 +18,12 @@ _TRIM_ZERO = 200
 def energy(symbols: Tensor) -> float:
     """Σ|x|²."""
     return float(torch.view_as_real(symbols).double().square().sum())
+
+
+def energies(packets: Sequence[Tensor]) -> list[float]:
+    """The `energy` of each, with one read from the device."""
+    sums = [torch.view_as_real(symbols).double().square().sum(dim=(0, 1), keepdim=True)[0] for symbols in packets]
+    return [total for (total,) in as_lists(sums)]
 
 
 @dataclass(frozen=True)

@@ -51,10 +51,10 @@ class TokenCode:
             ids[invalid] = self.log_likelihood(y[invalid], gain[invalid], noise_var).argmax(dim=-1)
         return ids
 
-    def log_prob_all_correct(self, sent: Tensor, snr: float, packet_length: int) -> Tensor:
+    def log_prob_all_correct(self, sent: Tensor, snr: Tensor | float, packet_length: int) -> Tensor:
         """The paper's log ok(k): `sent` tokens, sharing a packet's power, all survive ML detection.
 
-        `snr` is linear, instantaneous Es/N0 before masking.
+        `snr` is linear, instantaneous Es/N0 before masking. Shapes broadcast.
         """
         sent = sent.double()
         bit_error = self.modem.bit_error_rate(snr * packet_length / sent)

@@ -66,13 +66,22 @@ class MaskedPrior:
         self._batch_tokens = batch_tokens
         self._tokens_a_row = max(_LEAST_TOKENS_A_ROW, round(self.vocab_size / _FLOATS_A_TOKEN))
         self._ends = torch.tensor([tokenizer.cls_token_id, tokenizer.sep_token_id], device=device)
-        self._backbone: Backbone = HookedBackbone(model)
+        self.backbone: Backbone = HookedBackbone(model)
         if BertBackbone.supports(model.config):
-            self._backbone = BertBackbone(model, int8=precision == "int8")
+            self.backbone = BertBackbone(model, int8=precision == "int8")
         if precision == "int8":
             length = model.config.max_position_embeddings - 4
             sample = self._framed(calibration_packets(vocabulary, length))
-            self._backbone(sample, *torch.ones_like(sample).nonzero(as_tuple=True))
+            self.backbone(sample, *torch.ones_like(sample).nonzero(as_tuple=True))
+
+    def holds(self, passes: int, length: int, rows: int) -> bool:
+        """Whether one batch has room for so many `passes` of `length` tokens, and `rows` of V floats."""
+        return passes * (length + 2) + rows * self._tokens_a_row <= self._batch_tokens
+
+    @property
+    def most_rows(self) -> int:
+        """The rows of V floats that take as much memory as a batch."""
+        return max(1, self._batch_tokens // self._tokens_a_row)
 
     def leave_out(self, ids: Tensor, groups: Sequence[Sequence[int]]) -> Query:
         """One pass a group, with the group's positions masked together and read, group after group."""
@@ -97,16 +106,18 @@ class MaskedPrior:
             log.warning("the device ran out of memory; going on with --batch-tokens %d", self._batch_tokens)
 
     def _log_prior(self, query: Query, step: int) -> Tensor:
-        device = query.inputs.device
+        if step == len(query.inputs):
+            return self._read(query.inputs, query.rows, query.columns)
         parts = []
         for first in range(0, len(query.inputs), step):
             here = (query.rows >= first) & (query.rows < first + step)
-            rows = (query.rows[here] - first).to(device)
-            columns = (query.columns[here] + 1).to(device)
-            logits = self._backbone(self._framed(query.inputs[first : first + step]), rows, columns)
-            logits = logits[:, : self.vocab_size].float().contiguous()
-            parts.append(torch.log_softmax(logits, dim=-1, out=logits))
-        return parts[0] if len(parts) == 1 else torch.cat(parts)
+            parts.append(self._read(query.inputs[first : first + step], query.rows[here] - first, query.columns[here]))
+        return torch.cat(parts)
+
+    def _read(self, inputs: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+        logits = self.backbone(self._framed(inputs), rows.to(inputs.device), (columns + 1).to(inputs.device))
+        logits = logits[:, : self.vocab_size].float().contiguous()
+        return torch.log_softmax(logits, dim=-1, out=logits)
 
     def _framed(self, inputs: Tensor) -> Tensor:
         ends = self.embeddings[self._ends] if inputs.is_floating_point() else self._ends

@@ -24,6 +24,7 @@ from tokenlink_data.vocabulary import Vocabulary
 Shared = TypeVar("Shared")
 
 _MASKED = "masked"
+_WIDE_BATCH = 8192  # tokens; well above a CPU's default, and below a GPU's
 
 
 @dataclass
@@ -64,6 +65,14 @@ class Models:
     def uses_masked(self) -> bool:
         """Whether the scheme whose turn it is has asked for the masked model."""
         return (self._scope, _MASKED) in self.networks
+
+    @property
+    def in_lockstep(self) -> bool:
+        """Whether the work between passes is done for many packets at once.
+
+        That spares a GPU thousands of small operations. A CPU does better with one packet's tables in its cache.
+        """
+        return self.device.type != "cpu" or self.batch_tokens >= _WIDE_BATCH
 
     def provenance(self) -> dict[str, str]:
         """What decides the results of whoever has asked these Models for counts or the masked model."""

@@ -1,12 +1,14 @@
 """GPT-2 as a left-to-right prior over another vocabulary, with the same bits at both ends of the link."""
 
 from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 import torch
 
 from tokenlink.networks.fixed_point import FixedPointGpt2
+from tokenlink.networks.key_values import KeyValues
 from tokenlink.priors.spelling import spellings
 from tokenlink_data.vocabulary import Vocabulary
 
@@ -18,6 +20,23 @@ Reader = Generator[int | None, np.ndarray, Result]
 _SENTENCE_ENDS = (".", "?", "!")
 _OPENERS = ("(", "[", "$")
 _JOINERS = ("-", "'", "/")
+
+
+@dataclass
+class _Thread:
+    """The readers, by number, that have decoded the same tokens so far, and so share a row of the model's batch."""
+
+    readers: list[int]
+    row: int
+    previous: int | None
+    unread: list[int]
+
+
+def _seated(threads: Sequence[_Thread]) -> list[_Thread]:
+    """In the order that leaves the most of them in their rows."""
+    stayers = {thread.row: thread for thread in threads if thread.row < len(threads)}
+    movers = (thread for thread in threads if stayers.get(thread.row) is not thread)
+    return [stayers.get(row) or next(movers) for row in range(len(threads))]
 
 
 class RespelledPrior:
@@ -67,35 +86,49 @@ class RespelledPrior:
             places.append(len(text) - 1)
             text += self._spelling(previous, token)
         windows = torch.tensor([text]).split(self._model.window, dim=1)
-        hidden = torch.cat([self._model(window, [])[0] for window in windows])[places]
+        hidden = torch.cat([self._model(window, KeyValues())[0] for window in windows])[places]
         return (self._probs(row) for rows in hidden.split(64) for row in self._model.frequencies(rows).numpy())
 
     @torch.no_grad()
     def read(self, readers: Sequence[Reader[Result]]) -> list[Result]:
         """Run decoders side by side, one GPT-2 token a step. They are sent just what `along` gave their encoders."""
         results: dict[int, Result] = {}
-        previous = {number: next(reader) for number, reader in enumerate(readers)}
-        unread = {number: [self._start] for number in previous}
-        cache: list[torch.Tensor] = []
-        while unread:
-            if cache and cache[0].shape[-2] == self._model.window:
-                cache = []
-            numbers = list(unread)
-            hidden = self._model(torch.tensor([[unread[number].pop(0)] for number in numbers]), cache)
-            for number, frequencies in zip(numbers, self._model.frequencies(hidden[:, 0]).numpy(), strict=True):
-                if unread[number]:
-                    continue
-                try:
-                    token = readers[number].send(self._probs(frequencies))
-                except StopIteration as finished:
-                    results[number] = finished.value
-                    del unread[number]
-                    continue
-                assert token is not None
-                unread[number], previous[number] = list(self._spelling(previous[number], token)), token
-            if len(unread) < len(numbers):
-                cache = [layer[[row for row, number in enumerate(numbers) if number in unread]] for layer in cache]
+        for reader in readers:
+            next(reader)
+        threads = [_Thread(list(range(len(readers))), 0, None, [self._start])] if readers else []
+        cache = KeyValues()
+        while threads:
+            if cache.length == self._model.window:
+                cache = KeyValues()
+            hidden = self._model(torch.tensor([[thread.unread.pop(0)] for thread in threads]), cache)
+            due = [thread for thread in threads if not thread.unread]
+            threads = [thread for thread in threads if thread.unread]
+            frequencies = self._model.frequencies(hidden[[thread.row for thread in due], 0]).numpy()
+            for thread, row in zip(due, frequencies, strict=True):
+                threads += self._branches(thread, self._probs(row), readers, results)
+            threads = _seated(threads)
+            cache.keep([thread.row for thread in threads])
+            for place, thread in enumerate(threads):
+                thread.row = place
         return [results[number] for number in range(len(readers))]
+
+    def _branches(
+        self, thread: _Thread, probs: np.ndarray, readers: Sequence[Reader[Result]], results: dict[int, Result]
+    ) -> list[_Thread]:
+        """A thread for each token that the readers of `thread` decode next. Those that end go into `results`."""
+        by_token: dict[int, list[int]] = {}
+        for number in thread.readers:
+            try:
+                token = readers[number].send(probs)
+            except StopIteration as finished:
+                results[number] = finished.value
+                continue
+            assert token is not None
+            by_token.setdefault(token, []).append(number)
+        return [
+            _Thread(numbers, thread.row, token, list(self._spelling(thread.previous, token)))
+            for token, numbers in by_token.items()
+        ]
 
 
 def _zipf(usual: Sequence[Sequence[int]]) -> np.ndarray:

@@ -35,12 +35,14 @@ def _add_neighbours(scheme: dict[str, Any], packet_length: int) -> None:
 
 
 def continued(variant: Variant, held: Mapping[str, Any]) -> Variant:
-    """A scheme that has `neighbours` off among the `held` schemes of a folder goes on so, unless it says otherwise."""
+    """A scheme goes on with the `neighbours` that it has among the `held` schemes of a folder, unless it names any."""
     scheme = held.get(variant.label)
     if scheme is None or scheme["name"] != variant.name or scheme["options"].get("masking") != "sequential":
         return variant
-    off = scheme["options"]["neighbours"] is False and variant.options.get("masking", "sequential") == "sequential"
-    return replace(variant, options={"neighbours": False} | variant.options) if off else variant
+    begun = scheme["options"]["neighbours"]
+    if begun == "ahead" or variant.options.get("masking", "sequential") != "sequential":
+        return variant
+    return replace(variant, options={"neighbours": begun} | variant.options)
 
 
 def began_without_general_counts(manifest: Mapping[str, Any]) -> bool:

@@ -9,7 +9,7 @@ from lightning import LightningModule
 
 from tokenlink.channels.state import ChannelState
 from tokenlink.link import Link
-from tokenlink.schemes.checks import checked_reception, checked_transmission, one_each
+from tokenlink.schemes.checks import check_budgets, checked_receptions, checked_transmission, one_each
 from tokenlink.schemes.crossing import Crossing
 from tokenlink.schemes.signals import Observation, Outcome, Reception, Transmission, Trial
 from tokenlink_data.errors import InputError
@@ -109,17 +109,16 @@ def transmit_trials(trials: Sequence[Trial], transmitter: Scheme, link: Link) ->
     crossings = [Crossing(trial, link) for trial in trials]
     known = [crossing.transmitter_state() if transmitter.transmitter_knows_channel else None for crossing in crossings]
     returned = transmitter.transmit_batch([trial.packet for trial in trials], known)
-    transmissions = one_each(returned, len(trials), f"{name}.transmit_batch")
-    return [
-        Sending(checked_transmission(sent, crossing, len(trial.packet.ids), name), crossing)
-        for trial, crossing, sent in zip(trials, crossings, transmissions, strict=True)
-    ]
+    unchecked = zip(one_each(returned, len(trials), f"{name}.transmit_batch"), trials, strict=True)
+    transmissions = [checked_transmission(sent, len(trial.packet.ids), name) for sent, trial in unchecked]
+    check_budgets(transmissions, crossings, name)
+    return [Sending(sent, crossing) for sent, crossing in zip(transmissions, crossings, strict=True)]
 
 
 def receive_trials(observations: Sequence[Observation], receiver: Scheme) -> list[Reception]:
     name = type(receiver).__name__
     receptions = one_each(receiver.receive_batch(list(observations)), len(observations), f"{name}.receive_batch")
-    return [checked_reception(received, receiver.link.vocabulary.size, name) for received in receptions]
+    return checked_receptions(receptions, receiver.link.vocabulary.size, name)
 
 
 def _left_behind(error: Exception, sendings: list[Sending], transmitter: Scheme, receiver: Scheme) -> str | None:

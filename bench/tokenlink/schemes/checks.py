@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -12,7 +12,8 @@ import torch
 from torch import Tensor
 
 from tokenlink.detection.detector import Detection
-from tokenlink.phy.power import energy
+from tokenlink.phy.host import as_lists
+from tokenlink.phy.power import energies
 from tokenlink.schemes.crossing import Crossing
 from tokenlink.schemes.signals import Reception, Transmission
 from tokenlink_data.errors import InputError
@@ -38,8 +39,8 @@ def one_each(returned: Any, count: int, method: str) -> list[Any]:
     return entries
 
 
-def checked_transmission(sent: Any, crossing: Crossing, length: int, scheme: str) -> Transmission:
-    """Within the budget of a packet of `length` tokens, with `left_out` as a plain list."""
+def checked_transmission(sent: Any, length: int, scheme: str) -> Transmission:
+    """Of a packet of `length` tokens, with `left_out` as a plain list."""
     method = f"{scheme}.transmit"
     if not isinstance(sent, Transmission):
         raise InputError(f"{method} returned {described(sent)}; return a Transmission")
@@ -47,7 +48,6 @@ def checked_transmission(sent: Any, crossing: Crossing, length: int, scheme: str
         raise InputError(f"{method} gave {described(sent.symbols)} as its Transmission's symbols; give a flat tensor")
     if not isinstance(sent.side, Tensor) or sent.side.dtype != torch.bool or sent.side.ndim != 1:
         raise InputError(f"{method} gave {described(sent.side)} as side bits; give a flat tensor of booleans")
-    _check_budget(sent.symbols, crossing, scheme)
     return replace(
         sent,
         left_out=_indices(sent.left_out, length, method, "left_out"),
@@ -55,11 +55,16 @@ def checked_transmission(sent: Any, crossing: Crossing, length: int, scheme: str
     )
 
 
-def _check_budget(symbols: Tensor, crossing: Crossing, scheme: str) -> None:
+def check_budgets(transmissions: Sequence[Transmission], crossings: Sequence[Crossing], scheme: str) -> None:
+    spent = energies([sent.symbols.to(torch.complex64).resolve_conj() for sent in transmissions])
+    for sent, energy, crossing in zip(transmissions, spent, crossings, strict=True):
+        _check_budget(sent.symbols, energy, crossing, scheme)
+
+
+def _check_budget(symbols: Tensor, spent: float, crossing: Crossing, scheme: str) -> None:
     room = crossing.most_symbols
     if len(symbols) > room:
         raise InputError(f"{scheme} sent {len(symbols)} symbols where the packet has room for {room}; send fewer")
-    spent = energy(symbols.to(torch.complex64).resolve_conj())
     if not math.isfinite(spent):
         raise InputError(f"{scheme} sent symbols that are NaN or infinite; look for a division by zero or an overflow")
     budget = crossing.most_energy
@@ -69,8 +74,26 @@ def _check_budget(symbols: Tensor, crossing: Crossing, scheme: str) -> None:
         )
 
 
-def checked_reception(received: Any, vocab_size: int, scheme: str) -> Reception:
-    """With ids as plain lists, on the CPU."""
+def checked_receptions(returned: Sequence[Any], vocab_size: int, scheme: str) -> list[Reception]:
+    """With ids as plain lists, all brought from the device in one read."""
+    tensors = [
+        (number, field, value)
+        for number, received in enumerate(returned)
+        for field in ("ids", "uncorrected")
+        if isinstance(received, Reception) and _is_flat_tensor(value := getattr(received, field))
+    ]
+    receptions = list(returned)
+    for (number, field, _), values in zip(tensors, as_lists([value for *_, value in tensors]), strict=True):
+        changes: dict[str, Any] = {field: values}
+        receptions[number] = replace(receptions[number], **changes)
+    return [_checked_reception(received, vocab_size, scheme) for received in receptions]
+
+
+def _is_flat_tensor(value: Any) -> bool:
+    return isinstance(value, Tensor) and value.ndim == 1
+
+
+def _checked_reception(received: Any, vocab_size: int, scheme: str) -> Reception:
     method = f"{scheme}.receive"
     if not isinstance(received, Reception):
         raise InputError(f"{method} returned {described(received)}; return a Reception")

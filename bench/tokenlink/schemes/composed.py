@@ -10,9 +10,10 @@ from pydantic import Field
 from tokenlink import options
 from tokenlink.channels.state import ChannelState
 from tokenlink.detection.detector import Detector, MlDetector
+from tokenlink.detection.stack import most_likely_of
 from tokenlink.link import Link, Part
 from tokenlink.masking.policy import MaskingPolicy, Ranking
-from tokenlink.masking.stopping import ChannelRule, FixedRatio, StoppingRule
+from tokenlink.masking.stopping import Case, ChannelRule, FixedRatio, Stop, StoppingRule
 from tokenlink.schemes.base import Scheme
 from tokenlink.schemes.checks import checked_detections, checked_provenance
 from tokenlink.schemes.framing import InPlace
@@ -20,6 +21,10 @@ from tokenlink.schemes.mask_header import WithHeader
 from tokenlink.schemes.signals import Observation, Reception, Transmission
 from tokenlink_data.errors import InputError
 from tokenlink_data.packets import Packet
+
+_TOKENS_A_ROW = 8  # of `batch_tokens`, for each ML decision at once: some need rows of V floats
+
+_Tokens = dict[tuple[int, ...], torch.Tensor]
 
 
 class Composed(Scheme):
@@ -85,58 +90,69 @@ class Composed(Scheme):
             provenance |= checked_provenance(part.provenance(), type(part).__name__)
         return provenance
 
-    def _count(self, ranking: Ranking, length: int, channel: ChannelState | None) -> int | None:
-        """N, or None if the ranking must go further."""
+    def _stops(self, packets: Sequence[Packet], channels: Sequence[ChannelState | None]) -> list[Stop]:
+        """For each trial: the rule's N, as far as the frame allows it."""
+        lengths = [len(packet.ids) for packet in packets]
+        trials = list(zip(lengths, channels, strict=True))
+        cases = [
+            Case(length, self._frame.token_snr(length, channel) if channel else None) for length, channel in trials
+        ]
+        return [partial(self._count, stop, *trial) for stop, trial in zip(self._rule.stops(cases), trials, strict=True)]
+
+    def _count(self, stop: Stop, length: int, channel: ChannelState | None, ranking: Ranking) -> int | None:
         if not self._frame.allowed(length, length, channel):
             return 0
-        count = self._rule.count(ranking, length, self._frame.token_snr(length, channel) if channel else None)
+        count = stop(ranking)
         if count is None:
             return None
         count = self._frame.allowed(count, length, channel)
         return count if count <= len(ranking.positions) else None
 
-    def _rankings(self, packets: Sequence[Packet], channels: Sequence[ChannelState | None]) -> dict[Any, Ranking]:
+    def _rankings(self, packets: Sequence[Packet], stops: Sequence[Stop], tokens: _Tokens) -> dict[Any, Ranking]:
         """One ranking for each distinct packet, long enough for all the channels that it meets."""
         assert self.policy is not None
-        met: dict[tuple[int, ...], list[ChannelState | None]] = {}
-        for packet, channel in zip(packets, channels, strict=True):
-            met.setdefault(packet.ids, []).append(channel)
+        met: dict[tuple[int, ...], list[Stop]] = {}
+        for packet, stop in zip(packets, stops, strict=True):
+            met.setdefault(packet.ids, []).append(stop)
 
         def enough(ids: tuple[int, ...], ranking: Ranking) -> bool:
-            return all(self._count(ranking, len(ids), channel) is not None for channel in met[ids])
+            return all(stop(ranking) is not None for stop in met[ids])
 
-        tasks = [(torch.tensor(ids, device=self.link.device), partial(enough, ids)) for ids in met]
+        tasks = [(tokens[ids].clone(), partial(enough, ids)) for ids in met]
         return dict(zip(met, self.policy.rank(tasks), strict=True))
 
     def transmit_batch(self, packets: Sequence[Packet], channels: Sequence[ChannelState | None]) -> list[Transmission]:
-        rankings = self._rankings(packets, channels) if self.policy else {}
+        tokens = {ids: torch.tensor(ids, device=self.link.device) for ids in {packet.ids for packet in packets}}
+        if self.policy is None or not packets:
+            trials = zip(packets, channels, strict=True)
+            return [Transmission(*self._frame.pack(tokens[packet.ids], [], channel), []) for packet, channel in trials]
+        stops = self._stops(packets, channels)
+        rankings = self._rankings(packets, stops, tokens)
         transmissions = []
-        for packet, channel in zip(packets, channels, strict=True):
-            ids = torch.tensor(packet.ids, device=self.link.device)
-            masked = torch.zeros_like(ids, dtype=torch.bool)
-            left_out, passes = [], None
-            if ranking := rankings.get(packet.ids):
-                left_out = ranking.positions[: self._count(ranking, len(ids), channel)]
-                masked[left_out] = True
-                passes = self._passes(ranking, len(left_out), len(ids), channel)
-            transmissions.append(Transmission(*self._frame.pack(ids, masked, channel), left_out, passes))
+        for packet, channel, stop in zip(packets, channels, stops, strict=True):
+            ranking = rankings[packet.ids]
+            left_out = ranking.positions[: stop(ranking)]
+            symbols, side = self._frame.pack(tokens[packet.ids], left_out, channel)
+            transmissions.append(Transmission(symbols, side, left_out, _passes(ranking, len(left_out), stop)))
         return transmissions
 
-    def _passes(self, ranking: Ranking, count: int, length: int, channel: ChannelState | None) -> int:
-        """The passes that this trial would have run alone, whatever the cache held and other SNRs needed."""
-        steps_so_far = Ranking(ranking.positions[:count], ranking.log_q[:count])
-        steps = count if self._count(steps_so_far, length, channel) is not None else count + 1
-        return ranking.passes[steps - 1] if steps else 0
-
     def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
-        packets = [self._frame.unpack(observation) for observation in observations]
+        packets = self._frame.unpack(observations)
         detections = checked_detections(self.detector.detect_batch(packets), len(packets), type(self.detector).__name__)
         if type(self.detector) is MlDetector:  # it corrects nothing, so its decisions need not be made twice
             return [Reception(found.ids) for found in detections]
+        uncorrected = most_likely_of(packets, rows=max(1, self.link.models.batch_tokens // _TOKENS_A_ROW))
         return [
-            Reception(found.ids, None, evidence.most_likely(), found.updates_per_token, found.lm_passes)
-            for evidence, found in zip(packets, detections, strict=True)
+            Reception(found.ids, None, plain, found.updates_per_token, found.lm_passes)
+            for plain, found in zip(uncorrected, detections, strict=True)
         ]
+
+
+def _passes(ranking: Ranking, count: int, stop: Stop) -> int:
+    """The passes that a trial would have run alone, whatever the cache held and other SNRs needed."""
+    steps_so_far = Ranking(ranking.positions[:count], ranking.log_q[:count])
+    steps = count if stop(steps_so_far) is not None else count + 1
+    return ranking.passes[steps - 1] if steps else 0
 
 
 def part_classes(masking: str, detector: str) -> tuple[type | None, type]:

@@ -1,13 +1,24 @@
 """How the tokens that are sent sit in a packet's channel uses, and how the receiver learns which they are."""
 
+from collections.abc import Sequence
+
+import numpy as np
 import torch
 from torch import Tensor
 
 from tokenlink.channels.state import ChannelState
 from tokenlink.link import Link
+from tokenlink.phy.host import as_lists
 from tokenlink.phy.power import PowerShare
 from tokenlink.phy.tokens import Evidence
 from tokenlink.schemes.signals import Observation
+
+
+def mask_of(ids: Tensor, left_out: Sequence[int]) -> Tensor:
+    """Booleans like `ids` [T], set at the positions `left_out`."""
+    masked = np.zeros(len(ids), dtype=bool)
+    masked[list(left_out)] = True
+    return torch.from_numpy(masked).to(ids.device)
 
 
 class InPlace:
@@ -35,17 +46,25 @@ class InPlace:
     def share(self, budget: float, sent: int) -> PowerShare:
         return PowerShare(budget, sent * self.code.symbols_per_token, trimmed=self.code.modem.order > 4)
 
-    def pack(self, ids: Tensor, masked: Tensor, channel: ChannelState | None) -> tuple[Tensor, Tensor]:
-        """The symbols and side bits for `ids` [T] with `masked` [T] left out."""
-        share = self.share(self.link.channel_uses(len(ids)), int((~masked).sum()))
+    def pack(self, ids: Tensor, left_out: Sequence[int], channel: ChannelState | None) -> tuple[Tensor, Tensor]:
+        """The symbols and side bits for `ids` [T] without the positions `left_out`."""
+        masked = mask_of(ids, left_out)
+        share = self.share(self.link.channel_uses(len(ids)), len(ids) - len(left_out))
         symbols, trim = share.scale((self.code.modulate(ids) * ~masked[:, None]).flatten())
         return symbols, torch.cat([masked, trim]) if self._tells_mask else trim
 
-    def unpack(self, observation: Observation) -> Evidence:
+    def unpack(self, observations: Sequence[Observation]) -> list[Evidence]:
+        if not self._tells_mask:
+            return [self._unpack(observation, 0) for observation in observations]
+        sides = as_lists([observation.side for observation in observations])
+        return [self._unpack(seen, sum(side[: seen.length])) for seen, side in zip(observations, sides, strict=True)]
+
+    def _unpack(self, observation: Observation, told: int) -> Evidence:
+        """`told` counts the positions that the side bits mask."""
         length = observation.length
         side = observation.side
         width = self.code.symbols_per_token
         masked = side[:length] if self._tells_mask else torch.zeros(length, dtype=torch.bool, device=side.device)
-        amplitude = self.share(self.link.channel_uses(length), int((~masked).sum())).amplitude(side)
+        amplitude = self.share(self.link.channel_uses(length), length - told).amplitude(side)
         y, gain = observation.scaled((amplitude * ~masked).repeat_interleave(width), length * width)
         return Evidence(y.view(length, -1), gain.view(length, -1), observation.channel.noise_var, masked, self.code)

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,7 @@ from tokenlink.phy.ldpc import MIN_INFO_BITS, LdpcCode
 from tokenlink.phy.qam import Modem
 from tokenlink.phy.rates import required_snr
 from tokenlink.phy.tokens import Evidence
-from tokenlink.schemes.framing import InPlace
+from tokenlink.schemes.framing import InPlace, mask_of
 from tokenlink.schemes.signals import Observation
 
 _RATES = (0.8, 0.5, 1 / 3, 0.2)
@@ -105,21 +106,22 @@ class WithHeader(InPlace):
         left = 1 - (header.energy if header else 0) / self.link.channel_uses(length)
         return super().token_snr(length, channel) * left
 
-    def pack(self, ids: Tensor, masked: Tensor, channel: ChannelState | None) -> tuple[Tensor, Tensor]:
+    def pack(self, ids: Tensor, left_out: Sequence[int], channel: ChannelState | None) -> tuple[Tensor, Tensor]:
         if (header := self._header(len(ids), channel)) is None:
-            return super().pack(ids, masked, channel)
+            return super().pack(ids, left_out, channel)
+        masked = mask_of(ids, left_out)
         bits = header.code.encode(torch.nn.functional.pad(masked, (0, header.code.k - len(ids))))
         front = self._modem.modulate(bits) * math.sqrt(header.energy / header.uses)
-        share = self.share(self.link.channel_uses(len(ids)) - header.energy, int((~masked).sum()))
+        share = self.share(self.link.channel_uses(len(ids)) - header.energy, len(ids) - len(left_out))
         tokens, trim = share.scale(self.code.modulate(ids[~masked]).flatten())
         # Padded, so that the receiver listens to the same streams whatever the number masked.
         silence = len(ids) * self.code.symbols_per_token - len(front) - len(tokens)
         return torch.cat([front, tokens, front.new_zeros(silence)]), trim
 
-    def unpack(self, observation: Observation) -> Evidence:
+    def _unpack(self, observation: Observation, told: int) -> Evidence:
         length, noise_var = observation.length, observation.channel.noise_var
         if (header := self._header(length, observation.agreed)) is None:
-            return super().unpack(observation)
+            return super()._unpack(observation, told)
         uses, width = header.uses, self.code.symbols_per_token
         front = self._modem.llr(*observation.scaled(math.sqrt(header.energy / uses), uses), noise_var)
         belief = header.code.decode(front)[:length]

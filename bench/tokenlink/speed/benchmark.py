@@ -14,6 +14,7 @@ from tokenlink.results import summary
 from tokenlink.speed.each_scheme import costs, growth
 from tokenlink.speed.end_to_end import end_to_end
 from tokenlink.speed.one_pass import one_pass
+from tokenlink.speed.operations import operations
 from tokenlink.speed.workload import Workload
 from tokenlink_data.errors import InputError
 
@@ -24,6 +25,7 @@ _PARTS = {
     "pass": (one_pass, "One pass of the masked model"),
     "schemes": (costs, "Each scheme"),
     "growth": (growth, "Seconds a packet and SNR, by packet length"),
+    "operations": (operations, "A packet at every SNR, in a GPU's batches. Operations and reads are outside the model"),
 }
 
 

@@ -1,6 +1,7 @@
 """`proposed` from a cold cache, against the literal algorithm."""
 
-import math
+from itertools import pairwise
+from statistics import median
 from typing import Any
 
 from tokenlink.config.entries import SchemeEntry
@@ -23,14 +24,18 @@ def end_to_end(workload: Workload) -> list[dict[str, Any]]:
 def _compare(workload: Workload, carrier: Carrier) -> list[dict[str, Any]]:
     literal = Literal(workload.link)
     packets = workload.packets()
-    # The sides take turns and each is given its best, so that a machine whose speed drifts treats them alike.
-    seconds_a_pass = literal.seconds_a_pass(packets[0].ids)
-    seconds = math.inf
+    # The sides take turns, so that a machine whose speed drifts treats them alike.
+    literal_times = [literal.seconds_a_pass(packets[0].ids)]
+    our_times = []
     for _ in range(_TURNS):
         outcomes, taken = workload.send(carrier, packets)
-        seconds = min(seconds, taken)
-        seconds_a_pass = min(seconds_a_pass, literal.seconds_a_pass(packets[0].ids))
+        our_times.append(taken)
+        literal_times.append(literal.seconds_a_pass(packets[0].ids))
     passes = literal_passes(outcomes)
+    # Each run of ours meets the faster of the literal timings before and after it.
+    ratios = [passes * min(around) / ours for around, ours in zip(pairwise(literal_times), our_times, strict=True)]
+    seconds = median(our_times)
+    seconds_a_pass = min(literal_times)
     sim_seconds = workload.sim_seconds(outcomes)
 
     (short,) = workload.packets(min(_SHORT_PACKET, workload.config.packet_length), count=1)
@@ -43,7 +48,9 @@ def _compare(workload: Workload, carrier: Carrier) -> list[dict[str, Any]]:
         "literal seconds a packet": passes * seconds_a_pass / len(packets),
         "our seconds a packet": seconds / len(packets),
         "SIM seconds a packet": sim_seconds / len(packets),
-        "speed-up": passes * seconds_a_pass / seconds,
+        "speed-up": median(ratios),
+        "least speed-up": min(ratios),
+        "greatest speed-up": max(ratios),
         "speed-up with SIM on both sides": (passes * seconds_a_pass + sim_seconds) / (seconds + sim_seconds),
         f"literal seconds at T = {len(short.ids)}, estimated": estimate,
         f"literal seconds at T = {len(short.ids)}, really run": real,

@@ -10,7 +10,7 @@ from torch import Tensor
 from tokenlink.channels.draws import draw_channel
 from tokenlink.link import Link
 from tokenlink.masking.policy import Ranking
-from tokenlink.masking.stopping import ChannelRule
+from tokenlink.masking.stopping import Case, ChannelRule
 from tokenlink.networks import hub
 from tokenlink.phy.tokens import Evidence
 from tokenlink.priors.masked import entropy_bits
@@ -76,12 +76,12 @@ class Literal:
         for trial in trials:
             draw = draw_channel(trial.channel, trial.seed, trial.packet.index, link.channel_uses(len(ids)))
             state = draw.state(trial.snr_db, link.device)
-            while (count := rule.count(ranking, len(ids), state.snr)) is None:
+            (stop,) = rule.stops([Case(len(ids), state.snr)])
+            while (count := stop(ranking)) is None:
                 self._mask_one_more(ids, ranking)
-            masked = torch.zeros_like(ids, dtype=torch.bool)
-            masked[ranking.positions[:count]] = True
-            symbols, side = frame.pack(ids, masked, state)
-            received.append(self._detect(frame.unpack(Observation(draw.apply(symbols, state), state, len(ids), side))))
+            symbols, side = frame.pack(ids, ranking.positions[:count], state)
+            (evidence,) = frame.unpack([Observation(draw.apply(symbols, state), state, len(ids), side)])
+            received.append(self._detect(evidence))
         return received
 
     def _mask_one_more(self, ids: Tensor, ranking: Ranking) -> None:

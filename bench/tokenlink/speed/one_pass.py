@@ -1,7 +1,7 @@
 """One pass of ours against other runtimes, and against the machine's rate of matrix products."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ import transformers
 
 from tokenlink.networks import hub
 from tokenlink.networks.backbones import BertBackbone
+from tokenlink.networks.int8 import calibration_packets
 from tokenlink.networks.owner import Networks
 from tokenlink.networks.packed import PackedLinear
 from tokenlink.networks.precision import has_int8
@@ -90,13 +91,17 @@ def _contenders(
 
     yield "PyTorch, fp32, whole head", torch.float32, whole
     label = "bf16" if dtype == torch.bfloat16 else "fp32"
-    rivals = {
+    rivals: dict[str, tuple[torch.dtype | None, Callable[[], runtimes.Runner]]] = {
         f"PyTorch, {label}": (dtype, partial(runtimes.stock, model, inputs, dtype)),
         f"torch.compile, {label}": (dtype, partial(runtimes.compiled, model, inputs, dtype)),
     }
     if on_cpu:
         rivals["ONNX Runtime, fp32"] = (torch.float32, partial(runtimes.onnx_runtime, model, inputs))
         rivals[f"OpenVINO, {label}"] = (dtype, partial(runtimes.open_vino, model, inputs, dtype))
+    if int8:
+        sample = _sample(workload, inputs)
+        rivals["ONNX Runtime, int8"] = (None, partial(runtimes.onnx_runtime, model, inputs, sample))
+        rivals["OpenVINO, int8"] = (None, partial(runtimes.open_vino, model, inputs, dtype, sample))
     for name, (rival_dtype, make) in rivals.items():
         try:
             timed(rival := make())
@@ -106,6 +111,16 @@ def _contenders(
             log.warning("skipping %s: %s", name, str(error).strip().partition("\n")[0])
         else:
             yield name, rival_dtype, rival
+
+
+def _sample(workload: Workload, inputs: runtimes.Inputs) -> runtimes.Inputs:
+    """The text that ours is calibrated on, in the shape of `inputs`."""
+    ids, rows, columns = inputs
+    passes, length = ids.shape
+    packets = calibration_packets(workload.link.vocabulary, length)
+    sample = ids.clone()
+    sample[:, 1:-1] = packets.repeat(passes, length)[:passes, : length - 2]
+    return sample, rows, columns
 
 
 def _product(dtype: torch.dtype, device: torch.device) -> runtimes.Runner:

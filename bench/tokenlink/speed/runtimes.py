@@ -3,7 +3,9 @@
 import copy
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import torch
 from torch import Tensor, nn
 
 from tokenlink.networks.backbones import HookedBackbone
+from tokenlink.speed.onnx_int8 import quantise_dynamically, quantise_statically, smooth_layers
 
 Inputs = tuple[Tensor, Tensor, Tensor]
 """Framed ids [passes, length], and the rows and columns to read."""
@@ -35,7 +38,7 @@ class _BertReader(_Reader):
         return head(self.model.base_model(input_ids=ids)[0][rows, columns]).float().log_softmax(dim=-1)
 
 
-def _reader(model: Any, dtype: torch.dtype = torch.float32) -> nn.Module:
+def _reader(model: Any, dtype: torch.dtype = torch.float32) -> _Reader:
     kind = _BertReader if hasattr(model, "cls") or hasattr(model, "lm_head") else _Reader
     return kind(copy.deepcopy(model)).to(dtype).eval()
 
@@ -50,30 +53,48 @@ def compiled(model: Any, inputs: Inputs, dtype: torch.dtype) -> Runner:
     return lambda: reader(*inputs)
 
 
-def _from_onnx(model: Any, inputs: Inputs, load: Callable[[str], Any]) -> tuple[Any, dict[str, Any]]:
-    feed = {name: value.cpu().numpy() for name, value in zip(("ids", "rows", "columns"), inputs, strict=True)}
+def _feed(inputs: Inputs) -> dict[str, Any]:
+    return {name: value.cpu().numpy() for name, value in zip(("ids", "rows", "columns"), inputs, strict=True)}
+
+
+@contextmanager
+def _onnx_file(model: Any, inputs: Inputs, sample: Inputs | None = None) -> Iterator[str]:
+    """The model in ONNX. With a `sample`, its encoder's layers are smoothed on that."""
+    reader = _reader(model)
+    if sample is not None:
+        smooth_layers(reader.model.base_model.encoder, partial(reader, *sample))
     with tempfile.TemporaryDirectory() as scratch:
         file = str(Path(scratch) / "model.onnx")
-        torch.onnx.export(_reader(model), inputs, file, input_names=list(feed), dynamo=False)
-        return load(file), feed
+        torch.onnx.export(reader, inputs, file, input_names=list(_feed(inputs)), dynamo=False)
+        yield file
 
 
-def onnx_runtime(model: Any, inputs: Inputs) -> Runner:
-    """In fp32: its processor kernels have no bf16."""
+def onnx_runtime(model: Any, inputs: Inputs, sample: Inputs | None = None) -> Runner:
+    """In fp32, since its processor kernels have no bf16; or, with a `sample` to smooth on, in int8."""
     import onnxruntime
 
     settings = onnxruntime.SessionOptions()
     settings.intra_op_num_threads = torch.get_num_threads()
-    session, feed = _from_onnx(model, inputs, lambda file: onnxruntime.InferenceSession(file, settings))
+    settings.add_session_config_entry("session.force_spinning_stop", "1")  # it would slow the next contender
+    with _onnx_file(model, inputs, sample) as file:
+        if sample is not None:
+            quantise_dynamically(file)
+        session = onnxruntime.InferenceSession(file, settings)
+    feed = _feed(inputs)
     return lambda: torch.from_numpy(session.run(None, feed)[0])
 
 
-def open_vino(model: Any, inputs: Inputs, dtype: torch.dtype) -> Runner:
+def open_vino(model: Any, inputs: Inputs, dtype: torch.dtype, sample: Inputs | None = None) -> Runner:
+    """With a `sample` to smooth and calibrate on, its encoder's layers are in int8 and the rest in `dtype`."""
     # Its converter reports usage over the network when imported, and is not needed to read ONNX.
     sys.modules.setdefault("openvino.tools.ovc", None)  # type: ignore[arg-type]
     import openvino
 
     precision = "bf16" if dtype == torch.bfloat16 else "f32"
     settings = {"INFERENCE_NUM_THREADS": torch.get_num_threads(), "INFERENCE_PRECISION_HINT": precision}
-    network, feed = _from_onnx(model, inputs, lambda file: openvino.Core().compile_model(file, "CPU", settings))
+    with _onnx_file(model, inputs, sample) as file:
+        if sample is not None:
+            quantise_statically(file, _feed(sample))
+        network = openvino.Core().compile_model(file, "CPU", settings)
+    feed = _feed(inputs)
     return lambda: torch.from_numpy(network(feed)[0])

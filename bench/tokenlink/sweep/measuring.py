@@ -88,7 +88,9 @@ class Measuring:
         )
         self._plan = plan
         self._link = link
-        self._scorer = Scorer(link.vocabulary, plan.embedders, self._config.text_metrics, link.device, measures)
+        batch_tokens = link.models.batch_tokens if link.models.in_lockstep else None
+        text_metrics = self._config.text_metrics
+        self._scorer = Scorer(link.vocabulary, plan.embedders, text_metrics, link.device, measures, batch_tokens)
         return self._scorer
 
     def _found(self, entry: MeasureEntry) -> Found:

@@ -1,4 +1,4 @@
-"""Settings of the whole process: library noise and the memory allocator."""
+"""Settings of the whole process: library noise, waiting threads and the memory allocator."""
 
 import ctypes
 import logging
@@ -11,12 +11,23 @@ _NOISY = ("lightning", "lightning.pytorch", "lightning.fabric", "transformers", 
 # glibc's numbers for these two settings.
 _M_TRIM_THRESHOLD = -1
 _M_MMAP_THRESHOLD = -3
+_SPINS = 3000  # a hundredth of OpenMP's own; fewer gain nothing more on a busy machine
 
 
 def start_command() -> None:
     """What a command does once its cheap checks have passed. The process is ours, so the allocator is set too."""
+    shorten_spinning()
     quieten_libraries()
     keep_freed_memory()
+
+
+def shorten_spinning() -> None:
+    """Have a thread that waits for another soon give up its core, which on a busy machine the other may need.
+
+    OpenMP reads this when torch is first imported. A user's own setting stands.
+    """
+    if "OMP_WAIT_POLICY" not in os.environ:
+        os.environ.setdefault("GOMP_SPINCOUNT", str(_SPINS))
 
 
 def quieten_libraries() -> None:

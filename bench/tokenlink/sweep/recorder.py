@@ -55,7 +55,7 @@ class Recorder(Callback):
         if not isinstance(module, Carrier) or module.label in self.failures:
             return
         seconds = time.perf_counter() - self._started
-        lines = [self.scorer.row(module.label, outcome) for outcome in outcomes]
+        lines = self.scorer.rows(module.label, outcomes)
         own = _Share(
             lines, _timing(module.label, lines, seconds), module.failure.portable() if module.failure else None
         )

@@ -81,7 +81,7 @@ def _outcomes(
 
 
 def _whole(label: str, outcomes: Sequence[Outcome], scorer: Scorer, vocabulary: Vocabulary) -> dict[str, Any]:
-    rows = [scorer.row(label, outcome) for outcome in outcomes]
+    rows = scorer.rows(label, outcomes)
     line = Scorer(vocabulary, {}, False, torch.device("cpu")).row(label, _joined(outcomes, vocabulary))
     lengths = [len(outcome.trial.packet.ids) for outcome in outcomes]
     for name in (name for name in rows[0] if name not in ("snr_db", "received_exactly")):

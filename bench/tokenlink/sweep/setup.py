@@ -20,7 +20,9 @@ from tokenlink_data.vocabulary import Vocabulary
 
 log = logging.getLogger(__name__)
 
-_GPU_BATCH = 32  # packets; enough to fill the masked model's batches of tokens
+GPU_BATCH = 32  # packets; enough to fill the masked model's batches of tokens
+GPU_BATCH_TOKENS = 32768  # about 2 GB of activations
+_CPU_BATCH_TOKENS = 1024  # more are no faster
 _CPU_BATCH = 8  # enough to hide the Trainer's own time
 _MASKED_MODEL_BATCH = 2  # on a CPU these packets are slow, and should reach the disk soon
 _MUCH_UNKNOWN = 0.02  # a larger share of unknown tokens earns a warning
@@ -43,7 +45,7 @@ def open_link(config: RunConfig, vocabulary: Vocabulary, corpus: CorpusDataModul
         except InputError as error:
             raise InputError(f"for token counts: {str(error).replace('--path', '--counts-path')}") from None
     precision = resolve_precision("fp32" if config.exact else config.precision, config.model, device)
-    batch_tokens = config.batch_tokens or (1024 if device.type == "cpu" else 32768)
+    batch_tokens = config.batch_tokens or (_CPU_BATCH_TOKENS if device.type == "cpu" else GPU_BATCH_TOKENS)
     models = Models(hub.canonical(config.model), vocabulary, precision, device, batch_tokens, counted)
     code = TokenCode(vocabulary.size, Modem(config.qam, device))
     return Link(code, models, config.seed, config.exact, config.uses_per_token, open_channel(config.channel))
@@ -54,7 +56,7 @@ def batch_size(config: RunConfig, link: Link) -> int:
     if config.batch_size:
         return config.batch_size
     if link.device.type != "cpu":
-        return _GPU_BATCH
+        return GPU_BATCH
     return _MASKED_MODEL_BATCH if link.models.uses_masked else _CPU_BATCH
 
 

@@ -7,7 +7,7 @@ import torch
 
 from tokenlink.link import Link
 from tokenlink.masking.entropy import SequentialMasking
-from tokenlink.masking.stopping import ChannelRule, log_mask_and_send, running_mean
+from tokenlink.masking.stopping import Case, ChannelRule, log_mask_and_send, log_ok, running_mean
 from tokenlink.schemes.crossing import Crossing
 from tokenlink.schemes.framing import InPlace
 from tokenlink.schemes.signals import Trial
@@ -24,12 +24,10 @@ def stopping_trace(link: Link, packet: Packet, instant_snr_db: float) -> dict[st
     """Natural logarithms of mask(n) and send(n), their running means, and where each rule stops."""
     policy = SequentialMasking()
     length = len(packet.ids)
-    snr = 10 ** (instant_snr_db / 10)
+    cases = [Case(length, 10 ** (instant_snr_db / 10))]
     policy.prepare(link)
     (ranking,) = policy.rank([(torch.tensor(packet.ids, device=link.device), lambda r: len(r.positions) >= length - 1)])
-    mask, send = log_mask_and_send(
-        torch.tensor(ranking.log_q[: length - 1], dtype=torch.float64), length, snr, link.code
-    )
+    mask, send = log_mask_and_send(ranking.log_q, log_ok(cases, link.code)[0])
     return {
         "packet": packet.index,
         "instant_snr_db": instant_snr_db,
@@ -38,6 +36,6 @@ def stopping_trace(link: Link, packet: Packet, instant_snr_db: float) -> dict[st
         "log_send": send.tolist(),
         "mean_log_mask": running_mean(mask).tolist(),
         "mean_log_send": running_mean(send).tolist(),
-        "instantaneous_stop": ChannelRule(link.code, average=False).count(ranking, length, snr),
-        "average_stop": ChannelRule(link.code, average=True).count(ranking, length, snr),
+        "instantaneous_stop": ChannelRule(link.code, average=False).stops(cases)[0](ranking),
+        "average_stop": ChannelRule(link.code, average=True).stops(cases)[0](ranking),
     }

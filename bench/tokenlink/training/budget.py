@@ -1,12 +1,13 @@
 """Scaling learned symbols to a packet's energy, and telling the receiver by how much."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
-from tokenlink.phy.bits import from_bits, to_bits
-from tokenlink.phy.power import energy
+from tokenlink.phy.host import as_lists
+from tokenlink.phy.power import energies
 from tokenlink_data.errors import InputError
 
 SCALE_BITS = 12
@@ -15,9 +16,12 @@ _UNSCALED = 2 ** (SCALE_BITS - 1)  # the step of 0 dB
 _ROUNDING = 5e-6  # of a sum in fp32, and half of what the harness forgives
 
 
-def scale_to_budget(symbols: Tensor, budget: float) -> tuple[Tensor, Tensor]:
-    """The symbols to send, and the side bits that `amplitude` reads: none, if the symbols spend the budget already."""
-    spent = energy(symbols)
+def scale_to_budget(packets: Sequence[Tensor], budget: float) -> list[tuple[Tensor, Tensor]]:
+    """For each packet: the symbols to send, and the side bits that `amplitudes` reads, if they had to be scaled."""
+    return [_scaled(symbols, spent, budget) for symbols, spent in zip(packets, energies(packets), strict=True)]
+
+
+def _scaled(symbols: Tensor, spent: float, budget: float) -> tuple[Tensor, Tensor]:
     if spent == 0 or abs(spent / budget - 1) < _ROUNDING:
         return symbols, torch.zeros(0, dtype=torch.bool, device=symbols.device)
     if not math.isfinite(spent):
@@ -25,12 +29,16 @@ def scale_to_budget(symbols: Tensor, budget: float) -> tuple[Tensor, Tensor]:
     step = _UNSCALED + math.floor(10 * math.log10(budget / spent) / _STEP_DB)
     if step < 0:
         raise InputError(f"encode gave an energy of {spent:.3g} where the packet has {budget}; scale its symbols down")
-    side = to_bits(torch.tensor(min(step, 2**SCALE_BITS - 1), device=symbols.device), SCALE_BITS)
-    return symbols * amplitude(side), side
+    step = min(step, 2**SCALE_BITS - 1)
+    bits = [digit == "1" for digit in f"{step:0{SCALE_BITS}b}"]
+    return symbols * _amplitude(step), torch.tensor(bits, device=symbols.device)
 
 
-def amplitude(side: Tensor) -> float:
-    """The factor that `scale_to_budget` applied."""
-    if not len(side):
-        return 1.0
-    return 10 ** ((int(from_bits(side)) - _UNSCALED) * _STEP_DB / 20)
+def amplitudes(sides: Sequence[Tensor]) -> list[float]:
+    """The factors that `scale_to_budget` applied."""
+    digits = ("".join(str(int(bit)) for bit in bits) for bits in as_lists(sides))
+    return [_amplitude(int(own, 2)) if own else 1.0 for own in digits]
+
+
+def _amplitude(step: int) -> float:
+    return 10 ** ((step - _UNSCALED) * _STEP_DB / 20)

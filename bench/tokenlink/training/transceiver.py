@@ -15,7 +15,7 @@ from tokenlink.channels.state import ChannelState
 from tokenlink.link import Link
 from tokenlink.schemes.base import Scheme
 from tokenlink.schemes.signals import Observation, Reception, Transmission
-from tokenlink.training.budget import amplitude, scale_to_budget
+from tokenlink.training.budget import amplitudes, scale_to_budget
 from tokenlink.training.identity import Identity, identify
 from tokenlink.training.lookup import find_trained
 from tokenlink_data.errors import InputError
@@ -149,8 +149,8 @@ class Transceiver(Scheme, metaclass=_WithCheckpoint):
             ids = torch.tensor([packets[number].ids for number in numbers], device=self.link.device)
             budget = self.link.channel_uses(ids.shape[1])
             symbols = checked_symbols(self, self.encode(ids), *ids.shape)
-            for number, row in zip(numbers, symbols.flatten(1), strict=True):
-                sent[number] = Transmission(*scale_to_budget(row, budget))
+            for number, scaled in zip(numbers, scale_to_budget(symbols.flatten(1).unbind(), budget), strict=True):
+                sent[number] = Transmission(*scaled)
         return [sent[number] for number in range(len(packets))]
 
     @torch.no_grad()
@@ -166,7 +166,8 @@ class Transceiver(Scheme, metaclass=_WithCheckpoint):
         length = observations[0].length
         shape = self._shape(length)
         spent = self.link.channel_uses(length) / math.prod(shape)
-        rows = [seen.scaled(amplitude(seen.side), math.prod(shape), energy=spent) for seen in observations]
+        factors = zip(observations, amplitudes([seen.side for seen in observations]), strict=True)
+        rows = [seen.scaled(factor, math.prod(shape), energy=spent) for seen, factor in factors]
         y, gain = (torch.stack(part).view(-1, *shape) for part in zip(*rows, strict=True))
         noise_var = torch.tensor([seen.channel.noise_var for seen in observations], device=y.device)
         return Received(y, gain, noise_var.view(-1, *[1] * len(shape)), length)

@@ -17,7 +17,6 @@ from tokenlink.schemes.signals import Observation, Reception, Transmission
 from tokenlink_data.packets import Packet
 
 _SAFE_UNCODED = 0.9999  # a packet that arrives whole this often without a code is sent without one
-_DECODERS_PER_BATCH_TOKEN = 1 / 64  # a decoder's float64 cache weighs about as much as 64 tokens in a masked pass
 
 
 class Adaptive(Scheme):
@@ -33,7 +32,6 @@ class Adaptive(Scheme):
     transmitter_knows_channel = True
     poolable = True
     needs = ("causal model", "token counts")
-    poolable = True
 
     def __init__(self, causal_model: str = "openai-community/gpt2") -> None:
         super().__init__()
@@ -105,12 +103,7 @@ class Adaptive(Scheme):
     def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
         plans = [self._plan(o.length, o.agreed) for o in observations]
         messages = [(plan.trusted_bits(o), o.length) for o, plan in zip(observations, plans, strict=True) if plan]
-        step = max(1, int(self.link.models.batch_tokens * _DECODERS_PER_BATCH_TOKEN))
-        decoded = (
-            found
-            for first in range(0, len(messages), step)
-            for found in self._source.decode(messages[first : first + step])
-        )
+        decoded = iter(self._source.decode(messages))
         receptions = []
         for observation, plan in zip(observations, plans, strict=True):
             ids, passes = next(decoded) if plan else (self._read_plain(observation), 0)

@@ -22,6 +22,8 @@ MOST_OVERHEAD_BITS = 10  # the raw mode and the coder's last bits
 _BIGRAM_WEIGHT = 0.15
 _KEYWORDS_BELOW = 120  # bits; with more, a readable passage says as much
 _PASSAGE_SLACK = 8  # tokens offered past the chosen passage, in case it turns out cheaper than reckoned
+_OPENING_BITS = 16  # messages that begin with the same bits mostly hold the same text, and share the model's work
+_TEXTS_PER_BATCH_TOKEN = 1 / 48  # a text's float64 keys and values weigh about as much as 48 tokens in a masked pass
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,11 @@ class Message:
 
 
 class SourceCoder:
-    """`bigram` is None where there is no training text."""
+    """`bigram` is None where there is no training text. About `most_texts` different texts are decoded side by side."""
 
-    def __init__(self, prior: RespelledPrior, bigram: Bigram | None, pieces: Sequence[str]) -> None:
+    def __init__(self, prior: RespelledPrior, bigram: Bigram | None, pieces: Sequence[str], most_texts: int) -> None:
         self._prior = prior
+        self._most_texts = most_texts
         self._bigram = bigram or Bigram.memoryless(prior.frequency)
         self._weight = _BIGRAM_WEIGHT if bigram else 0.02
         self._selector = Selector(pieces, prior.frequency)
@@ -93,6 +96,15 @@ class SourceCoder:
 
     def decode(self, messages: Sequence[tuple[Sequence[int], int]]) -> list[tuple[list[int], int]]:
         """For each of any bits and a packet length: the tokens that the bits settle, and the model passes run."""
+        openings = [tuple(bits[:_OPENING_BITS]) for bits, _ in messages]
+        turn_of = {opening: number // self._most_texts for number, opening in enumerate(dict.fromkeys(openings))}
+        found: dict[int, tuple[list[int], int]] = {}
+        for turn in sorted(set(turn_of.values())):
+            numbers = [number for number, opening in enumerate(openings) if turn_of[opening] == turn]
+            found.update(zip(numbers, self._decode([messages[number] for number in numbers]), strict=True))
+        return [found[number] for number in range(len(messages))]
+
+    def _decode(self, messages: Sequence[tuple[Sequence[int], int]]) -> list[tuple[list[int], int]]:
         decoders = [Decoder(bits) for bits, _ in messages]
         modes = [decoder.read(_MODES) for decoder in decoders]
         tasks = list(zip(decoders, modes, (length for _, length in messages), strict=True))
@@ -136,6 +148,7 @@ def load_source_coder(link: Link, causal_model: str) -> SourceCoder:
                 f"the source coder needs a model of GPT-2's architecture, which {causal_model} is not; use gpt2"
             )
         prior = RespelledPrior(model, own, link.vocabulary, bigram.frequency if bigram else None, link.device)
-        return SourceCoder(prior, bigram, link.vocabulary.pieces)
+        most_texts = max(1, int(link.models.batch_tokens * _TEXTS_PER_BATCH_TOKEN))
+        return SourceCoder(prior, bigram, link.vocabulary.pieces, most_texts)
 
     return link.models.shared(("source coder", causal_model), load)

@@ -1,0 +1,54 @@
+"""The masked model's answers for many packets at once, asked from the host in few operations."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tokenlink.priors.masked import MaskedPrior, Query
+
+
+class Pass(NamedTuple):
+    """A packet's `ids` [T] with the positions `hidden` masked, and the positions to `read`."""
+
+    ids: np.ndarray
+    hidden: Sequence[int]
+    read: Sequence[int]
+
+
+class Answer(NamedTuple):
+    """The `log_prior` [n, V] of some of the places that are read: these `places`, counted over all passes."""
+
+    places: slice
+    log_prior: Tensor
+
+
+def answers(prior: MaskedPrior, passes: Sequence[Pass]) -> Iterator[Answer]:
+    """A batch at a time, in the order of `passes`. Those of one length should stand together."""
+    first = 0
+    for batch in _batches(prior, passes):
+        inputs = np.stack([one.ids for one in batch])
+        for row, one in enumerate(batch):
+            inputs[row, one.hidden] = prior.mask_id
+        rows = torch.tensor([row for row, one in enumerate(batch) for _ in one.read])
+        columns = torch.tensor([position for one in batch for position in one.read])
+        query = Query(torch.from_numpy(inputs).to(prior.embeddings.device), rows, columns)
+        yield Answer(slice(first, first + len(rows)), prior.log_prior(query))
+        first += len(rows)
+
+
+def _batches(prior: MaskedPrior, passes: Sequence[Pass]) -> Iterator[list[Pass]]:
+    for length, alike in groupby(passes, key=lambda one: len(one.ids)):
+        batch: list[Pass] = []
+        places = 0
+        for one in alike:
+            if batch and not prior.holds(len(batch) + 1, length, places + len(one.read)):
+                yield batch
+                batch = []
+                places = 0
+            batch.append(one)
+            places += len(one.read)
+        yield batch
