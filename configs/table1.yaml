@@ -1,10 +1,13 @@
-# The paper's Table I: both stopping rules, with the two receivers that mask nothing for scale.
+# The paper's Table I: both stopping rules, on the default order and with `neighbours=false`.
+# The two receivers that mask nothing give the scale.
 corpus: europarl
 packets: 1024
 snr: [0, 5, 10, 15]
 schemes:
   - proposed
   - {name: proposed, label: instantaneous, options: {stopping: instantaneous}}
+  - {name: proposed, label: without neighbours, options: {neighbours: false}}
+  - {name: proposed, label: instantaneous without neighbours, options: {stopping: instantaneous, neighbours: false}}
   - rx-only
   - ml
 out: runs/table1

@@ -24,10 +24,21 @@ def test_no_table_was_typed_or_left_behind(generator, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("means", "verdict"), [((0.3, 0.2), "reproduced"), ((0.3, 0.05), "undecided"), ((0.3, -0.2), "not reproduced")]
+    ("means", "verdict"),
+    [
+        ((0.3, 0.02), "yes"),
+        ((0.3, 0.005), "level"),
+        ((0.3, -0.005), "level"),
+        ((0.3, -0.007), "no"),
+        ((0.005, -0.2), "no"),
+    ],
 )
-def test_a_claim_is_judged_by_its_weakest_interval(generator, means, verdict):
-    assert generator.claims.verdict([Estimate(mean, 0.1, 16) for mean in means]) == verdict
+def test_a_lead_is_judged_by_its_weakest_interval(generator, means, verdict):
+    assert generator.claims.verdict([Estimate(mean, 0.004, 16) for mean in means]) == verdict
+
+
+def test_a_wide_interval_round_zero_is_no_tie(generator):
+    assert generator.claims.verdict([Estimate(0.3, 0.02, 16), Estimate(0.0, 0.02, 16)]) == "undecided"
 
 
 def test_every_link_has_its_file(generator):

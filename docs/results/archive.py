@@ -1,8 +1,8 @@
 """The published measurements: each run's summary and its scores a packet, without the corpus's text."""
 
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -15,13 +15,40 @@ SCORES = "scores.csv"
 
 
 def keep(run: Path) -> None:
-    """Archive a finished run folder under its own name."""
-    scores, target = Results([run]).scores, HERE / run.name
-    target.mkdir(exist_ok=True)
-    scores.dropna(axis=1, how="all").to_csv(target / SCORES, index=False, float_format="%.6g")
-    for name in (store.SUMMARY, store.TRACE):
-        if (run / name).exists():
-            shutil.copyfile(run / name, target / name)
+    """Archive a finished run folder under its own name. Its schemes join those there, or replace them by label."""
+    source = store.RunFolder(run)
+    target = store.RunFolder(HERE / run.name)
+    summary = source.read_json(store.SUMMARY)
+    assert summary is not None
+    scores = Results([run]).scores
+    if held := target.read_json(store.SUMMARY):
+        earlier = pd.read_csv(target.path / SCORES)
+        if held["setting"] != summary["setting"] or not _same_fades(earlier, scores):
+            raise SystemExit(f"{target.path} holds other packets or fades than {run}; delete it to replace it")
+        scores = pd.concat([earlier[~earlier["scheme"].isin(summary["schemes"])], scores])
+        summary = _joined(held, summary)
+    target.path.mkdir(exist_ok=True)
+    scores.dropna(axis=1, how="all").to_csv(target.path / SCORES, index=False, float_format="%.6g")
+    target.write_json(store.SUMMARY, summary)
+    if trace := source.read_json(store.TRACE):
+        target.write_json(store.TRACE, trace)
+
+
+def _same_fades(first: pd.DataFrame, second: pd.DataFrame) -> bool:
+    one, other = (scores.groupby(["snr_db", "packet"])["instant_snr_db"].first() for scores in (first, second))
+    return bool((one - other).dropna().abs().lt(1e-3).all())
+
+
+def _joined(held: dict[str, Any], added: dict[str, Any]) -> dict[str, Any]:
+    """What they share is from `held`, and so the measures are those that all the schemes have."""
+    larger = added if added["packets"] > held["packets"] else held
+    return held | {
+        "packets": larger["packets"],
+        "packets_hash": larger["packets_hash"],
+        "model_revisions": held["model_revisions"] | added["model_revisions"],
+        "schemes": held["schemes"] | added["schemes"],
+        "results": [row for row in held["results"] if row["scheme"] not in added["schemes"]] + added["results"],
+    }
 
 
 def labels_of(config: str) -> list[str]:

@@ -1,75 +1,109 @@
-"""The paper's claims, each judged by a rule from paired intervals."""
+"""The paper's claims, each judged at each SNR by a rule from paired intervals."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from layout import SIM, by_snr, gaps, means, shown, table
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.report import paper, wording
 from tokenlink.results.merged import Results
 
+LEVEL = 0.01  # two schemes are level where the interval of their difference lies within this
 NEARLY = 0.02
 CLOSE_TO_TABLE = 0.05
 
+_WORST_FIRST = ("no", "undecided", "level", "yes")
+_RULES = {"average": "proposed", "instantaneous": "instantaneous"}
+TABLE_ONE = list(_RULES.values())
+
+
+class Cell(NamedTuple):
+    verdict: str
+    evidence: str
+
+    def __str__(self) -> str:
+        return f"**{self.verdict}** {self.evidence}"
+
+
+def _sign(gap: Estimate) -> str:
+    """Of the claim that a difference is above zero."""
+    if abs(gap.mean) <= (gap.ci95 or 0):
+        return "undecided"
+    return "yes" if gap.mean > 0 else "no"
+
 
 def verdict(differences: Sequence[Estimate]) -> str:
-    """Of the claim that every difference is above zero."""
-    if any(gap.mean + (gap.ci95 or 0) < 0 for gap in differences):
-        return "not reproduced"
-    return "reproduced" if all(gap.mean - (gap.ci95 or 0) > 0 for gap in differences) else "undecided"
+    """Of the claim that a scheme leads, by these differences from its rivals."""
+    each = ("level" if abs(gap.mean) + (gap.ci95 or 0) <= LEVEL else _sign(gap) for gap in differences)
+    return min(each, key=_WORST_FIRST.index)
 
 
-def within(differences: Sequence[Estimate], limit: float) -> str:
-    """Of the claim that every difference is smaller than `limit`."""
-    return verdict([Estimate(limit - abs(gap.mean), gap.ci95, gap.packets) for gap in differences])
+def within(gap: Estimate, limit: float) -> Cell:
+    """Of the claim that a difference is smaller than `limit`."""
+    return Cell(_sign(Estimate(limit - abs(gap.mean), gap.ci95, gap.packets)), wording.interval(gap, signed=True))
 
 
 def table_one(results: Results) -> str:
     rows = []
-    for rule, scheme in (("average", "proposed"), ("instantaneous", "instantaneous")):
-        for figure, name in ((SIM, "SIM, MiniLM"), ("sim_mpnet", "SIM, MPNet"), ("mask_ratio", "r")):
-            if figure != "sim_mpnet":
-                published = paper.TABLE_I[figure][rule]
-                rows.append([rule, f"{name.split(',')[0]}, the paper", *(f"{value:.3f}" for value in published)])
-            rows.append([rule, name, *shown(means(results, scheme, figure))])
-    return by_snr(results, ["rule", "figure"], rows)
+    for rule, scheme in _RULES.items():
+        for figure, name in ((SIM, "SIM"), ("mask_ratio", "r")):
+            rows.append([rule, name, "the paper", *(f"{value:.3f}" for value in paper.TABLE_I[figure][rule])])
+            rows.append(["", "", "ours", *shown(means(results, scheme, figure))])
+            if figure == SIM:
+                rows.append(["", "", "ours, by MPNet", *shown(means(results, scheme, "sim_mpnet"))])
+    return by_snr(results, ["rule", "figure", "from"], rows)
 
 
-def lead(results: Results, scheme: str, rivals: Sequence[str], figure: str = SIM) -> list[str]:
-    """The verdict on `scheme` leading all of `rivals`, and its margin over the strongest at each SNR."""
+def lead(results: Results, scheme: str, rivals: Sequence[str], figure: str = SIM) -> list[Cell]:
+    """At each SNR, the verdict on `scheme` leading all of `rivals`, and its margin over the strongest."""
     margins = {rival: gaps(results, scheme, rival, figure) for rival in rivals}
     cells = []
     for place in range(len(results.snrs)):
-        strongest = min(rivals, key=lambda rival: margins[rival][place].mean)
-        cells.append(wording.interval(margins[strongest][place], True) + (f" `{strongest}`" if rivals[1:] else ""))
-    return [verdict([gap for own in margins.values() for gap in own]), *cells]
+        here = {rival: own[place] for rival, own in margins.items()}
+        strongest = min(here, key=lambda rival: here[rival].mean)
+        named = f" `{strongest}`" if len(rivals) > 1 else ""
+        cells.append(Cell(verdict(list(here.values())), wording.interval(here[strongest], signed=True) + named))
+    return cells
+
+
+def _on_table_one(results: Results) -> Iterator[tuple[str, list[Cell]]]:
+    for rule, scheme in _RULES.items():
+        for figure, name in ((SIM, "SIM"), ("mask_ratio", "r")):
+            pairs = zip(means(results, scheme, figure), paper.TABLE_I[figure][rule], strict=True)
+            misses = [Estimate(ours.mean - theirs, ours.ci95, ours.packets) for ours, theirs in pairs]
+            cells = [within(miss, CLOSE_TO_TABLE) for miss in misses]
+            yield f"Table I's {name}, {rule} rule, to within {CLOSE_TO_TABLE}", cells
+    yield "The average rule beats the instantaneous one", lead(results, "proposed", ["instantaneous"])
+
+
+def _on_rivals(seven: dict[str, Results], policies: Results) -> Iterator[tuple[str, list[Cell]]]:
+    for corpus, results in seven.items():
+        rivals = [label for label in results.schemes if label != "proposed"]
+        for figure in results.sims:
+            embedder = wording.embedder_name(figure.removeprefix("sim_"))
+            yield f"`proposed` leads the seven: {corpus}, {embedder}", lead(results, "proposed", rivals, figure)
+    fixed = [label for label in policies.schemes if label != "proposed"]
+    yield "Sequential masking leads at r = 0.3", lead(policies, fixed[0], fixed[1:])
+    yield "`proposed` leads those three", lead(policies, "proposed", fixed)
+
+
+def _on_iterations(results: Results) -> Iterator[tuple[str, list[Cell | None]]]:
+    costs = gaps(results, "proposed", "maximum iteration")
+    yield f"Iteration control keeps SIM to within {NEARLY}", [within(cost, NEARLY) for cost in costs]
+    cells: list[Cell | None] = [None]
+    for lower, higher in pairwise(means(results, "proposed", "updates_per_token")):
+        # The sum of two half-widths holds for their difference, however the two means are correlated.
+        fall = Estimate(lower.mean - higher.mean, (lower.ci95 or 0) + (higher.ci95 or 0), lower.packets)
+        cells.append(Cell(_sign(fall), f"{lower.mean:.2f} → {higher.mean:.2f}"))
+    yield "Its updates per token fall as SNR rises", cells
 
 
 def claims(first: Results, seven: dict[str, Results], policies: Results, iterations: Results) -> str:
-    def rows() -> Iterator[list[str]]:
-        for rule, scheme in (("average", "proposed"), ("instantaneous", "instantaneous")):
-            for figure, name in ((SIM, "SIM"), ("mask_ratio", "r")):
-                pairs = zip(means(first, scheme, figure), paper.TABLE_I[figure][rule], strict=True)
-                misses = [Estimate(ours.mean - theirs, ours.ci95, ours.packets) for ours, theirs in pairs]
-                claim = f"Table I's {name}, {rule} rule, to within {CLOSE_TO_TABLE}"
-                yield [claim, within(misses, CLOSE_TO_TABLE), *shown(misses, signed=True)]
-        yield ["The average rule beats the instantaneous one", *lead(first, "proposed", ["instantaneous"])]
-        for corpus, results in seven.items():
-            rivals = [label for label in results.schemes if label != "proposed"]
-            for figure in results.sims:
-                claim = f"`proposed` leads the seven: {corpus}, {wording.embedder_name(figure.removeprefix('sim_'))}"
-                yield [claim, *lead(results, "proposed", rivals, figure)]
-        sequential, *others = fixed = [label for label in policies.schemes if label != "proposed"]
-        yield ["Sequential masking leads at r = 0.3", *lead(policies, sequential, others)]
-        yield ["`proposed` leads those three", *lead(policies, "proposed", fixed)]
-        cost = gaps(iterations, "proposed", "maximum iteration")
-        yield [f"Iteration control keeps SIM to within {NEARLY}", within(cost, NEARLY), *shown(cost, signed=True)]
-        updates = means(iterations, "proposed", "updates_per_token")
-        # The sum of two half-widths holds for their difference, however the two means are correlated.
-        falls = [Estimate(a.mean - b.mean, (a.ci95 or 0) + (b.ci95 or 0), a.packets) for a, b in pairwise(updates)]
-        yield ["Its updates per token fall as SNR rises", verdict(falls), *shown(updates)]
-
-    return by_snr(first, ["claim", "verdict"], rows())
+    judged = [*_on_table_one(first), *_on_rivals(seven, policies), *_on_iterations(iterations)]
+    rows = [[claim, *(cell or "" for cell in cells)] for claim, cells in judged]
+    verdicts = [cell.verdict for _, cells in judged for cell in cells if cell]
+    return f"{by_snr(first, ['claim'], rows)}\n\n{verdicts.count('undecided')} of these {len(verdicts)} are undecided."
 
 
 def best_ratios(results: Results) -> str:
@@ -78,7 +112,7 @@ def best_ratios(results: Results) -> str:
     for place, (snr_db, claimed) in enumerate(zip(results.snrs, (0.5, 0.3), strict=True)):
         margins = {r: gaps(results, ratios[claimed], label)[place] for r, label in ratios.items() if r != claimed}
         cells = [wording.interval(margins[r], signed=True) if r in margins else "" for r in ratios]
-        rows.append([f"r = {claimed} is best at {snr_db:g} dB", verdict(list(margins.values())), *cells])
+        rows.append([f"r = {claimed} is best at {snr_db:g} dB", f"**{verdict(list(margins.values()))}**", *cells])
     return table(["claim", "verdict", *(f"over r = {r}" for r in ratios)], rows)
 
 

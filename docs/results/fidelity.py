@@ -2,48 +2,57 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from archive import view
 from layout import SIM, by_snr, gaps, shown
 
-Comparison = tuple[str, str, str, str]
-"""Its title, the archived run, the scheme and its reference."""
+_FIGURES = {"SIM": SIM, "r": "mask_ratio"}
 
-_DEFAULTS = [
-    ("masking, against the lazy order", "fidelity", "proposed", "lazy order"),
-    ("detection, against leave-one-out", "fidelity", "lazy order", "reference"),
-    ("both", "fidelity", "proposed", "reference"),
-    ("masking, against the exact order", "fidelity-short", "proposed", "exact order"),
-    ("detection, against leave-one-out", "fidelity-short", "exact order", "reference"),
-    ("both", "fidelity-short", "proposed", "reference"),
+
+class Comparison(NamedTuple):
+    title: str
+    run: str
+    scheme: str
+    reference: str
+    figures: Sequence[str] = ("SIM", "r")
+
+
+_SHORT_ORDERS = [
+    Comparison("`true`", "fidelity-short", "with neighbours", "exact order"),
+    Comparison("`false`", "fidelity-short", "without neighbours", "exact order"),
 ]
-_NEIGHBOURS = [
-    ("off, against the exact order", "fidelity-short", "without neighbours", "exact order"),
-    ("off, against on", "fidelity", "proposed", "with neighbours"),
+_LONG_ORDERS = [
+    Comparison("`true`", "fidelity", "with neighbours", "exact order"),
+    Comparison("`false`", "fidelity", "without neighbours", "exact order"),
 ]
-_EXACT = [
-    ("off, against the exact order", "fidelity", "proposed", "exact order"),
-    ("on, against the exact order", "fidelity", "with neighbours", "exact order"),
+_AMONG_ORDERS = [
+    Comparison("`false` minus `true`", "fidelity", "without neighbours", "with neighbours"),
+]
+_DETECTION = [
+    Comparison("grouped, behind the lazy order", "fidelity", "lazy order", "reference", ["SIM"]),
+    Comparison("grouped, behind the exact order", "fidelity-short", "exact order", "reference", ["SIM"]),
 ]
 
 
 def tables(scratch: Path) -> dict[str, str]:
     return {
-        "fidelity": _table("approximation", _DEFAULTS, scratch),
-        "neighbours": _table("`neighbours`", _NEIGHBOURS, scratch),
-        "exact-order": _table("`neighbours`", _EXACT, scratch),
+        "short-orders": _table("`neighbours`", _SHORT_ORDERS, scratch),
+        "long-orders": _table("`neighbours`", _LONG_ORDERS, scratch),
+        "among-orders": _table("`neighbours`", _AMONG_ORDERS, scratch),
+        "detection": _table("detection", _DETECTION, scratch),
     }
 
 
 def _table(heading: str, comparisons: Sequence[Comparison], scratch: Path) -> str:
     rows = []
-    for title, run, scheme, reference in comparisons:
+    for title, run, scheme, reference, figures in comparisons:
         results = view(run, [scheme, reference], scratch)
         size = f"{results.runs[0].summary['packets']} × {results.setting['packet_length']}"
-        # Detection cannot change r.
-        for figure, name in ((SIM, "SIM"), ("mask_ratio", "r"))[: 1 if title.startswith("detection") else 2]:
-            overall = results.trials(scheme).minus(results.trials(reference)).mean(figure)
+        paired = results.trials(scheme).minus(results.trials(reference))
+        for name in figures:
+            overall = paired.mean(_FIGURES[name])
             assert overall is not None
-            differences = [overall.best, *gaps(results, scheme, reference, figure)]
+            differences = [overall.best, *gaps(results, scheme, reference, _FIGURES[name])]
             rows.append([title, size, name, *shown(differences, signed=True)])
     return by_snr(results, [heading, "packets × T", "figure", "all SNRs"], rows)

@@ -18,7 +18,7 @@ import fidelity
 import selective
 import simulate
 from archive import HERE, keep, labels_of, view
-from layout import SIM, by_snr, gaps, means, shown, table
+from layout import SIM, against, by_snr, gaps, means, shown, table
 from tokenlink.report import wording
 from tokenlink.report.charts import Charts
 from tokenlink.report.drawing import draw
@@ -28,6 +28,7 @@ from tokenlink.speed.benchmark import spelled
 
 PAGES = [HERE.parents[1] / "README.md", *sorted(HERE.parent.glob("*.md"))]
 CORPORA = {"Europarl": "europarl", "WikiText": "wikitext"}
+_MAIN_FIGURES = (SIM, "sim_mpnet", "chrf")
 _BLOCK = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -36,7 +37,7 @@ class Manual:
         def of(name: str, config: str) -> Results:
             return view(name, labels_of(config), scratch)
 
-        self.first = view("europarl", ["proposed", "instantaneous"], scratch)
+        self.first = view("europarl", claims.TABLE_ONE, scratch)
         self.seven = {corpus: of(name, "schemes") for corpus, name in CORPORA.items()}
         self.boards = {corpus: of(name, "leaderboard") for corpus, name in CORPORA.items()}
         self.policies, self.ratios = of("europarl", "policies"), of("europarl", "ratios")
@@ -70,8 +71,8 @@ class Manual:
             "best-ratios": claims.best_ratios(self.ratios),
             "gains": claims.gains(self.seven),
             **{f"leaderboard-{CORPORA[corpus]}": _standings(results) for corpus, results in self.boards.items()},
-            "adaptive": self._own("adaptive", "proposed"),
-            "rx-soft": self._own("rx-soft", "rx-only"),
+            "adaptive": against(self.boards, "adaptive", "proposed", _MAIN_FIGURES),
+            "rx-soft": against(self.boards, "rx-soft", "rx-only", _MAIN_FIGURES),
             "rx-soft-by-fade": self._by_fade("rx-soft", "unigram"),
             "soft-behind-masking": self._paired([("proposed + soft", "proposed")]),
             "sent-mask": self._paired([("proposed + sent mask", "proposed")]),
@@ -85,15 +86,6 @@ class Manual:
                 for part, rows in speed.items()
             },
         }
-
-    def _own(self, scheme: str, reference: str) -> str:
-        rows = []
-        for corpus, results in self.boards.items():
-            for figure in (*results.sims, "chrf"):
-                name = wording.title(figure)
-                rows.append([corpus, name, *shown(means(results, scheme, figure))])
-                rows.append(["", f"minus `{reference}`", *shown(gaps(results, scheme, reference, figure), signed=True)])
-        return by_snr(results, ["corpus", "figure"], rows)
 
     def _paired(self, pairs: list[tuple[str, str]]) -> str:
         rows = [

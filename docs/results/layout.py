@@ -31,3 +31,13 @@ def gaps(results: Results, scheme: str, reference: str, figure: str = SIM) -> li
 
 def shown(estimates: Iterable[Estimate], signed: bool = False) -> list[str]:
     return [wording.interval(estimate, signed) for estimate in estimates]
+
+
+def against(boards: dict[str, Results], scheme: str, reference: str, figures: Sequence[str]) -> str:
+    """For each corpus and figure, the scheme's means and its paired differences from `reference`."""
+    rows = []
+    for corpus, results in boards.items():
+        for figure in figures:
+            rows.append([corpus, wording.title(figure), *shown(means(results, scheme, figure))])
+            rows.append(["", f"minus `{reference}`", *shown(gaps(results, scheme, reference, figure), signed=True)])
+    return by_snr(results, ["corpus", "figure"], rows)
