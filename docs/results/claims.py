@@ -26,6 +26,10 @@ class Cell(NamedTuple):
         return f"**{self.verdict}** {self.evidence}"
 
 
+Claim = tuple[str, Sequence[Cell | None]]
+"""Its words, and a cell for each SNR at which it says anything."""
+
+
 def _sign(gap: Estimate) -> str:
     """Of the claim that a difference is above zero."""
     if abs(gap.mean) <= (gap.ci95 or 0):
@@ -67,7 +71,7 @@ def lead(results: Results, scheme: str, rivals: Sequence[str], figure: str = SIM
     return cells
 
 
-def _on_table_one(results: Results) -> Iterator[tuple[str, list[Cell]]]:
+def _on_table_one(results: Results) -> Iterator[Claim]:
     for rule, scheme in _RULES.items():
         for figure, name in ((SIM, "SIM"), ("mask_ratio", "r")):
             pairs = zip(means(results, scheme, figure), paper.TABLE_I[figure][rule], strict=True)
@@ -77,7 +81,7 @@ def _on_table_one(results: Results) -> Iterator[tuple[str, list[Cell]]]:
     yield "The average rule beats the instantaneous one", lead(results, "proposed", ["instantaneous"])
 
 
-def _on_rivals(seven: dict[str, Results], policies: Results) -> Iterator[tuple[str, list[Cell]]]:
+def _on_rivals(seven: dict[str, Results], policies: Results) -> Iterator[Claim]:
     for corpus, results in seven.items():
         rivals = [label for label in results.schemes if label != "proposed"]
         for figure in results.sims:
@@ -88,7 +92,7 @@ def _on_rivals(seven: dict[str, Results], policies: Results) -> Iterator[tuple[s
     yield "`proposed` leads those three", lead(policies, "proposed", fixed)
 
 
-def _on_iterations(results: Results) -> Iterator[tuple[str, list[Cell | None]]]:
+def _on_iterations(results: Results) -> Iterator[Claim]:
     costs = gaps(results, "proposed", "maximum iteration")
     yield f"Iteration control keeps SIM to within {NEARLY}", [within(cost, NEARLY) for cost in costs]
     cells: list[Cell | None] = [None]
