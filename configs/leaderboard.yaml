@@ -1,4 +1,4 @@
-# Every scheme, with token counts from the corpus's own training split. Run `tokenlink train e2e` and `ar` first.
+# Every scheme, with token counts from the corpus's own training split. Train `e2e`, `ar` and `deepsc` first.
 # For the other corpus add `--corpus wikitext --out runs/leaderboard-wikitext`.
 corpus: europarl
 packets: 1024
@@ -15,6 +15,10 @@ schemes:
   - unigram
   - adaptive
   - rx-soft
+  - {name: codebook, label: codebook, options: {checkpoint: shipped}}
+  - {name: codebook, label: codebook (unigram), options: {checkpoint: shipped, detector: unigram}}
+  - deepsc
+  - sscc
   - {name: proposed, label: proposed + soft, options: {detector: soft}}
   - {name: proposed, label: proposed + sent mask, options: {send_mask: true}}
 out: runs/leaderboard

@@ -19,14 +19,17 @@ class Comparison(NamedTuple):
 
 
 _SHORT_ORDERS = [
+    Comparison("`ahead`", "fidelity-short", "default order", "exact order", ["r"]),
     Comparison("`true`", "fidelity-short", "with neighbours", "exact order"),
     Comparison("`false`", "fidelity-short", "without neighbours", "exact order"),
 ]
 _LONG_ORDERS = [
+    Comparison("`ahead`", "fidelity", "default order", "exact order", ["r"]),
     Comparison("`true`", "fidelity", "with neighbours", "exact order"),
     Comparison("`false`", "fidelity", "without neighbours", "exact order"),
 ]
 _AMONG_ORDERS = [
+    Comparison("`ahead` minus `true`", "fidelity", "default order", "with neighbours", ["r"]),
     Comparison("`false` minus `true`", "fidelity", "without neighbours", "with neighbours"),
 ]
 _DETECTION = [

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import claims
 import fidelity
+import learned
 import selective
 import simulate
 from archive import HERE, keep, labels_of, view
@@ -44,7 +45,7 @@ class Manual:
         self.iterations, self.stopping = of("wikitext", "iterations"), of("stopping", "stopping")
         self.awgn = view("awgn", ["ml", "ar", "ar (trained)"], scratch)
         self._scratch = scratch
-        headline = ["adaptive", "rx-soft", "proposed", "rx-only", "huffman-ldpc", "ml"]
+        headline = ["adaptive", "codebook", "rx-soft", "proposed", "rx-only", "huffman-ldpc", "ml"]
         self.headline = view("europarl", headline, scratch)
 
     def figures(self) -> Iterator[tuple[str, bytes]]:
@@ -79,6 +80,7 @@ class Manual:
             "trained": self._paired([("e2e", "ml"), ("ar (trained)", "ar")]),
             "awgn": by_snr(self.awgn, ["SIM"], ([f"`{s}`", *shown(means(self.awgn, s))] for s in self.awgn.schemes)),
             **fidelity.tables(self._scratch),
+            **learned.tables(self.boards, self._scratch),
             **selective.tables(self._scratch),
             **simulate.tables(),
             **{
