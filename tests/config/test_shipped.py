@@ -43,6 +43,10 @@ def test_an_experiment_draws_its_figure(cli, small, tiny, corpus, train, monkeyp
     if "e2e" in config["schemes"]:
         train(CONFIGS / "train/e2e-short.yaml")
         train(CONFIGS / "train/ar-short.yaml")
+    if "deepsc" in config["schemes"]:
+        train(CONFIGS / "train/deepsc-short.yaml")
+        table = Path(train(CONFIGS / "train/codebook.yaml").out.strip())  # the shipped one is for the real vocabulary
+        monkeypatch.setattr("tokenlink_baselines.codebook.scheme.Codebook.shipped_weights", table)
     finished = cli("run", "--config", file, *corpus, *small, "--packets", 2)
     assert finished.status == 0, finished.err
     assert (Path(config["out"]) / f"figures/{FIGURES.get(file.stem, 'sim_tiny')}.pdf").exists()
