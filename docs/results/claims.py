@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from layout import SIM, by_snr, gaps, means, shown, table
+from layout import PAPER_FIGURES, SIM, by_snr, gaps, means, shown, table
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.report import paper, wording
 from tokenlink.results.merged import Results
@@ -51,7 +51,7 @@ def within(gap: Estimate, limit: float) -> Cell:
 def table_one(results: Results) -> str:
     rows = []
     for rule, scheme in _RULES.items():
-        for figure, name in ((SIM, "SIM"), ("mask_ratio", "r")):
+        for name, figure in PAPER_FIGURES.items():
             rows.append([rule, name, "the paper", *(f"{value:.3f}" for value in paper.TABLE_I[figure][rule])])
             rows.append(["", "", "ours", *shown(means(results, scheme, figure))])
             if figure == SIM:
@@ -73,7 +73,7 @@ def lead(results: Results, scheme: str, rivals: Sequence[str], figure: str = SIM
 
 def _on_table_one(results: Results) -> Iterator[Claim]:
     for rule, scheme in _RULES.items():
-        for figure, name in ((SIM, "SIM"), ("mask_ratio", "r")):
+        for name, figure in PAPER_FIGURES.items():
             pairs = zip(means(results, scheme, figure), paper.TABLE_I[figure][rule], strict=True)
             misses = [Estimate(ours.mean - theirs, ours.ci95, ours.packets) for ours, theirs in pairs]
             cells = [within(miss, CLOSE_TO_TABLE) for miss in misses]

@@ -5,9 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from archive import view
-from layout import SIM, by_snr, gaps, shown
-
-_FIGURES = {"SIM": SIM, "r": "mask_ratio"}
+from layout import PAPER_FIGURES, by_snr, gaps, shown
 
 
 class Comparison(NamedTuple):
@@ -54,8 +52,8 @@ def _table(heading: str, comparisons: Sequence[Comparison], scratch: Path) -> st
         size = f"{results.runs[0].summary['packets']} × {results.setting['packet_length']}"
         paired = results.trials(scheme).minus(results.trials(reference))
         for name in figures:
-            overall = paired.mean(_FIGURES[name])
+            overall = paired.mean(PAPER_FIGURES[name])
             assert overall is not None
-            differences = [overall.best, *gaps(results, scheme, reference, _FIGURES[name])]
+            differences = [overall.best, *gaps(results, scheme, reference, PAPER_FIGURES[name])]
             rows.append([title, size, name, *shown(differences, signed=True)])
     return by_snr(results, [heading, "packets × T", "figure", "all SNRs"], rows)

@@ -15,7 +15,6 @@ from pathlib import Path
 
 import claims
 import fidelity
-import learned
 import selective
 import simulate
 from archive import HERE, keep, labels_of, view
@@ -43,6 +42,7 @@ class Manual:
         self.boards = {corpus: of(name, "leaderboard") for corpus, name in CORPORA.items()}
         self.policies, self.ratios = of("europarl", "policies"), of("europarl", "ratios")
         self.iterations, self.stopping = of("wikitext", "iterations"), of("stopping", "stopping")
+        self.own_text = {"Europarl v7": of("own-text", "own-text")}
         self.awgn = view("awgn", ["ml", "ar", "ar (trained)"], scratch)
         self._scratch = scratch
         headline = ["adaptive", "codebook", "rx-soft", "proposed", "rx-only", "huffman-ldpc", "ml"]
@@ -74,13 +74,17 @@ class Manual:
             **{f"leaderboard-{CORPORA[corpus]}": _standings(results) for corpus, results in self.boards.items()},
             "adaptive": against(self.boards, "adaptive", "proposed", _MAIN_FIGURES),
             "rx-soft": against(self.boards, "rx-soft", "rx-only", _MAIN_FIGURES),
+            "own-text": against(self.own_text, "rx-soft", "rx-only", [SIM, "chrf"]),
+            "codebook": against(self.boards, "codebook", "rx-soft", [SIM, "chrf", "received_exactly"]),
+            "codebook-unigram": against(self.boards, "codebook (unigram)", "proposed", [SIM]),
+            "deepsc": against(self.boards, "deepsc", "ml", [SIM, "chrf"]),
+            "sscc": against(self.boards, "sscc", "adaptive", [SIM]),
             "rx-soft-by-fade": self._by_fade("rx-soft", "unigram"),
             "soft-behind-masking": self._paired([("proposed + soft", "proposed")]),
             "sent-mask": self._paired([("proposed + sent mask", "proposed")]),
             "trained": self._paired([("e2e", "ml"), ("ar (trained)", "ar")]),
             "awgn": by_snr(self.awgn, ["SIM"], ([f"`{s}`", *shown(means(self.awgn, s))] for s in self.awgn.schemes)),
             **fidelity.tables(self._scratch),
-            **learned.tables(self.boards, self._scratch),
             **selective.tables(self._scratch),
             **simulate.tables(),
             **{

@@ -1,12 +1,13 @@
 """Markdown tables of results."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.report import wording
 from tokenlink.results.merged import Results
 
 SIM = "sim_minilm"
+PAPER_FIGURES = {"SIM": SIM, "r": "mask_ratio"}
 
 
 def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -33,11 +34,16 @@ def shown(estimates: Iterable[Estimate], signed: bool = False) -> list[str]:
     return [wording.interval(estimate, signed) for estimate in estimates]
 
 
+def compared(title: str, results: Results, scheme: str, reference: str, figures: Sequence[str]) -> Iterator[list[str]]:
+    """Two rows for each figure: the scheme's means, and its paired differences from `reference`."""
+    for figure in figures:
+        yield [title, wording.title(figure), *shown(means(results, scheme, figure))]
+        yield ["", f"minus `{reference}`", *shown(gaps(results, scheme, reference, figure), signed=True)]
+
+
 def against(boards: dict[str, Results], scheme: str, reference: str, figures: Sequence[str]) -> str:
-    """For each corpus and figure, the scheme's means and its paired differences from `reference`."""
-    rows = []
+    """A table of that comparison on each corpus."""
+    rows: list[list[str]] = []
     for corpus, results in boards.items():
-        for figure in figures:
-            rows.append([corpus, wording.title(figure), *shown(means(results, scheme, figure))])
-            rows.append(["", f"minus `{reference}`", *shown(gaps(results, scheme, reference, figure), signed=True)])
+        rows += compared(corpus, results, scheme, reference, figures)
     return by_snr(results, ["corpus", "figure"], rows)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from archive import labels_of, view
-from layout import SIM, by_snr, gaps, means, shown
+from layout import SIM, by_snr, compared, means, shown
 from tokenlink.report import wording
 
 _CHANNELS = {"one antenna": "tdl", "2 × 2 eigenmodes": "eigenmodes"}
@@ -11,11 +11,9 @@ _CHANNELS = {"one antenna": "tdl", "2 × 2 eigenmodes": "eigenmodes"}
 
 def tables(scratch: Path) -> dict[str, str]:
     runs = {title: view(name, labels_of(name), scratch) for title, name in _CHANNELS.items()}
-    placed = []
+    placed: list[list[str]] = []
     for title, results in runs.items():
-        for figure in (SIM, "chrf"):
-            placed.append([title, wording.title(figure), *shown(means(results, "placed", figure))])
-            placed.append(["", "minus `rx-soft`", *shown(gaps(results, "placed", "rx-soft", figure), signed=True)])
+        placed += compared(title, results, "placed", "rx-soft", [SIM, "chrf"])
         masked = means(results, "placed", "mask_ratio")
         placed.append([title, "masked", *(wording.percentage(share.mean) for share in masked)])
     tdl = runs["one antenna"]
