@@ -1,10 +1,11 @@
 """`--exact true` against the naive loop, token for token."""
 
 import math
+from itertools import islice
 
 import pytest
 
-from naive import Paper
+from naive import Paper, entropy
 from tokenlink import Packet
 from tokenlink.channels.draws import draw_channel
 
@@ -37,6 +38,26 @@ def test_the_exact_path_is_the_naive_loop(bench, tiny, model, spelled, rule, eta
     made = bench(model=folder, exact=True, packet_length=20, packets=2)
     outcomes = assert_as_the_paper(made, Paper(folder), spelled, [-4, 2, 12], rule, eta, rounds)
     assert any(outcome.reception.ids != outcome.reception.uncorrected for outcome in outcomes)
+
+
+@pytest.mark.parametrize("masking", ["sequential", "parallel"])
+@pytest.mark.parametrize(("ratio", "count"), [(0.1, 2), (0.3, 6), (0.5, 10), (0.7, 14)])
+def test_so_it_is_at_a_fixed_ratio(bench, tiny, masking, ratio, count):
+    paper = Paper(tiny.bert)
+    made = bench(exact=True, packet_length=20, packets=1)
+    (packet,) = made.packets
+    ids = packet.ids
+    if masking == "sequential":
+        masked = [position for position, _ in islice(paper.order(ids), count)]
+    else:
+        masked = sorted(range(len(ids)), key=lambda position: entropy(paper.log_prior(ids, position)))[:count]
+    draw = draw_channel("rayleigh", 0, packet.index, len(ids) * math.ceil(paper.bits / 2))
+    for outcome in made.send(f"composed,masking={masking},ratio={ratio}", [-4, 5]):
+        assert list(outcome.transmission.left_out) == masked
+        received = outcome.reception
+        assert (received.ids, received.updates_per_token) == paper.receive(
+            ids, masked, draw, outcome.trial.snr_db, 2e-3
+        )
 
 
 @pytest.mark.models
