@@ -31,6 +31,12 @@ def train(cli, tiny, corpus, empty_cache):
     return lambda file: cli("train", file.stem.split("-")[0], "--config", file, *corpus, *models, *sizes)
 
 
+def ship_a_tiny_codebook(train, monkeypatch):
+    """The shipped one is for the real vocabulary."""
+    table = Path(train(CONFIGS / "train/codebook.yaml").out.strip())
+    monkeypatch.setattr("tokenlink_baselines.codebook.scheme.Codebook.shipped_weights", table)
+
+
 @pytest.mark.parametrize("file", sorted(CONFIGS.glob("train/*.yaml")), ids=lambda file: file.stem)
 def test_a_recipe_trains(train, file):
     assert Path(train(file).out.strip()).is_file()
@@ -45,14 +51,24 @@ def test_an_experiment_draws_its_figure(cli, small, tiny, corpus, train, monkeyp
         train(CONFIGS / "train/ar-short.yaml")
     if "deepsc" in config["schemes"]:
         train(CONFIGS / "train/deepsc-short.yaml")
-        table = Path(train(CONFIGS / "train/codebook.yaml").out.strip())  # the shipped one is for the real vocabulary
-        monkeypatch.setattr("tokenlink_baselines.codebook.scheme.Codebook.shipped_weights", table)
+        ship_a_tiny_codebook(train, monkeypatch)
     finished = cli("run", "--config", file, *corpus, *small, "--packets", 2)
     assert finished.status == 0, finished.err
     assert (Path(config["out"]) / f"figures/{FIGURES.get(file.stem, 'sim_tiny')}.pdf").exists()
     schemes = json.loads((Path(config["out"]) / "summary.json").read_text())["schemes"]
     for label in (label for label in schemes if label.startswith("huffman-ldpc")):
         assert schemes[label]["provenance"]["counts"].startswith(config.get("counts_corpus", config["corpus"]))
+
+
+@pytest.mark.parametrize("file", sorted(CONFIGS.glob("channels/*.yaml")), ids=lambda file: file.stem)
+def test_every_scheme_of_a_channel_finishes(cli, small, tiny, corpus, train, monkeypatch, file):
+    monkeypatch.setitem(hub._CANONICAL, "openai-community/gpt2", tiny.gpt2)
+    config = yaml.safe_load(file.read_text())
+    if any("codebook" in str(scheme) for scheme in config["schemes"]):
+        ship_a_tiny_codebook(train, monkeypatch)
+    finished = cli("run", "--config", file, *corpus, *small, "--packets", 1, "--json")
+    assert finished.status == 0, finished.err
+    assert len(json.loads(finished.out)["results"]) == len(config["schemes"])
 
 
 def test_counts_that_cannot_be_had_name_their_own_flag(cli, small):

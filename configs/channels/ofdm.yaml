@@ -1,0 +1,12 @@
+# OFDM on the channel of tdl.yaml, with which it shares a folder.
+corpus: europarl
+channel: tdl,profile=C,delay_ns=1000
+packets: 16
+snr: [0]
+embedders: [minilm]
+schemes:
+  - proposed
+  - adaptive
+  - {name: codebook, label: codebook, options: {checkpoint: shipped}}
+  - rx-soft
+out: runs/tdl
