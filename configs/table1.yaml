@@ -6,8 +6,8 @@ snr: [0, 5, 10, 15]
 schemes:
   - proposed
   - {name: proposed, label: instantaneous, options: {stopping: instantaneous}}
-  - {name: proposed, label: without neighbours, options: {neighbours: false}}
-  - {name: proposed, label: instantaneous without neighbours, options: {stopping: instantaneous, neighbours: false}}
+  - {name: proposed, label: proposed (neighbours=false), options: {neighbours: false}}
+  - {name: proposed, label: instantaneous (neighbours=false), options: {stopping: instantaneous, neighbours: false}}
   - rx-only
   - ml
 out: runs/table1

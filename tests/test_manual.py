@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -45,3 +46,14 @@ def test_every_link_has_its_file(generator):
     for page in generator.PAGES:
         targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
         assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("gain", "ranking"), [(0.2, "`b` > `a`"), (0.02, "`b` ≈ `a`"), (-0.02, "`a` ≈ `b`"), (-0.2, "`a` > `b`")]
+)
+def test_an_order_is_strict_only_where_the_interval_is_clear_of_zero(generator, monkeypatch, gain, ranking):
+    sims = {"a": 0.5, "b": 0.5 + gain}
+    channels = generator.channels
+    monkeypatch.setattr(channels, "means", lambda _, scheme, figure: [Estimate(sims[scheme], 0.3, 16)])
+    monkeypatch.setattr(channels, "gaps", lambda _, one, other, figure: [Estimate(sims[one] - sims[other], 0.05, 16)])
+    assert channels.order(SimpleNamespace(schemes=sims), "sim_minilm") == ranking

@@ -6,12 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from layout import NO_NEIGHBOURS
 from tokenlink.config.run import RunConfig
 from tokenlink.results import store
 from tokenlink.results.merged import Results
 
 HERE = Path(__file__).parent
 SCORES = "scores.csv"
+_FADE_TOLERANCE_DB = 1e-3  # the archive keeps six digits
 
 
 def keep(run: Path) -> None:
@@ -23,8 +25,8 @@ def keep(run: Path) -> None:
     scores = Results([run]).scores
     if held := target.read_json(store.SUMMARY):
         earlier = pd.read_csv(target.path / SCORES)
-        if held["setting"] != summary["setting"] or not _same_fades(earlier, scores):
-            raise SystemExit(f"{target.path} holds other packets or fades than {run}; delete it to replace it")
+        if difference := _difference(held, summary) or _fade_difference(earlier, scores):
+            raise SystemExit(f"{run} cannot join {target.path}: {difference}; delete the archive to replace it")
         scores = pd.concat([earlier[~earlier["scheme"].isin(summary["schemes"])], scores])
         summary = _joined(held, summary)
     target.path.mkdir(exist_ok=True)
@@ -34,26 +36,56 @@ def keep(run: Path) -> None:
         target.write_json(store.TRACE, trace)
 
 
-def _same_fades(first: pd.DataFrame, second: pd.DataFrame) -> bool:
-    one, other = (scores.groupby(["snr_db", "packet"])["instant_snr_db"].first() for scores in (first, second))
-    return bool((one - other).dropna().abs().lt(1e-3).all())
+def _difference(held: dict[str, Any], added: dict[str, Any]) -> str | None:
+    if held["setting"] != added["setting"]:
+        return "it has another setting"
+    if held["packets"] == added["packets"] and held["packets_hash"] != added["packets_hash"]:
+        return "it has other packets"
+    return None
+
+
+def _fade_difference(held: pd.DataFrame, added: pd.DataFrame) -> str | None:
+    one, other = (scores.groupby(["snr_db", "packet"])["instant_snr_db"].first() for scores in (held, added))
+    apart = (one - other).dropna().abs()
+    if apart.empty:
+        return "they share no trial"
+    return "it has other fades" if apart.max() > _FADE_TOLERANCE_DB else None
 
 
 def _joined(held: dict[str, Any], added: dict[str, Any]) -> dict[str, Any]:
-    """What they share is from `held`, and so the measures are those that all the schemes have."""
+    """What they share is from `held`. A measure may be missing for some schemes."""
     larger = added if added["packets"] > held["packets"] else held
-    return held | {
-        "packets": larger["packets"],
-        "packets_hash": larger["packets_hash"],
-        "model_revisions": held["model_revisions"] | added["model_revisions"],
-        "schemes": held["schemes"] | added["schemes"],
-        "results": [row for row in held["results"] if row["scheme"] not in added["schemes"]] + added["results"],
-    }
+    joined = held | {"packets": larger["packets"], "packets_hash": larger["packets_hash"]}
+    for part in ("model_revisions", "schemes", "measures"):
+        joined[part] = held.get(part, {}) | added.get(part, {})
+    for part in ("results", "own_floors"):
+        kept = [row for row in held.get(part, []) if row["scheme"] not in added["schemes"]]
+        joined[part] = kept + added.get(part, [])
+    return joined
+
+
+def config_of(config: str) -> RunConfig:
+    """A shipped config, by its path under `configs/` without the ending."""
+    return RunConfig.resolve(HERE.parents[1] / f"configs/{config}.yaml")
 
 
 def labels_of(config: str) -> list[str]:
-    """The schemes of a shipped config."""
-    return [variant.label for variant in RunConfig.resolve(HERE.parents[1] / f"configs/{config}.yaml").variants()]
+    return [variant.label for variant in config_of(config).variants()]
+
+
+def archived(name: str) -> list[str]:
+    """The schemes of an archived run."""
+    summary = store.RunFolder(HERE / name).read_json(store.SUMMARY)
+    assert summary is not None
+    return list(summary["schemes"])
+
+
+def alike(name: str, labels: Sequence[str]) -> list[str]:
+    """The `labels` on one masking order: the default if all are archived with it, and else `neighbours=false`."""
+    held = archived(name)
+    if all(label in held for label in labels):
+        return list(labels)
+    return [label + NO_NEIGHBOURS if label + NO_NEIGHBOURS in held else label for label in labels]
 
 
 def view(name: str, labels: Sequence[str], scratch: Path) -> Results:
@@ -68,6 +100,8 @@ def view(name: str, labels: Sequence[str], scratch: Path) -> Results:
     blank = dict.fromkeys(("updates_per_token", "mask_ratio", "lm_passes"))
     folder.append(store.PACKETS, (blank | line for line in scores.to_dict("records")))
     held |= {"schemes": {label: held["schemes"][label] for label in labels}, "unfinished": {}}
+    measures = held.get("measures", {})
+    held["measures"] = {column: measures[column] for column in measures if scores[column].notna().all()}
     # `Results` works the means out from the lines, and takes no more than this from a row.
     counts = scores.groupby(["scheme", "snr_db"]).size().reset_index(name="packets")
     rows = counts.assign(seconds=0.0).to_dict("records")

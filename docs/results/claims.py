@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from layout import PAPER_FIGURES, SIM, by_snr, gaps, means, shown, table
+import pandas as pd
+
+from layout import NO_NEIGHBOURS, PAPER_FIGURES, SIM, by_fade, by_snr, gaps, means, named, shown, table
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.report import paper, wording
 from tokenlink.results.merged import Results
@@ -12,10 +14,12 @@ from tokenlink.results.merged import Results
 LEVEL = 0.01  # two schemes are level where the interval of their difference lies within this
 NEARLY = 0.02
 CLOSE_TO_TABLE = 0.05
+_FADE_EDGES_DB = [-99, -2, 2, 4, 8, 99]
 
 _WORST_FIRST = ("no", "undecided", "level", "yes")
 _RULES = {"average": "proposed", "instantaneous": "instantaneous"}
 TABLE_ONE = list(_RULES.values())
+_BESIDE_THE_PAPER = {"SIM by MPNet": "sim_mpnet", "BLEU-4": "bleu4"}
 
 
 class Cell(NamedTuple):
@@ -48,15 +52,17 @@ def within(gap: Estimate, limit: float) -> Cell:
     return Cell(_sign(Estimate(limit - abs(gap.mean), gap.ci95, gap.packets)), wording.interval(gap, signed=True))
 
 
-def table_one(results: Results) -> str:
+def table_one(default: Results, no_neighbours: Results) -> str:
+    orders = {"the default": default, "`neighbours=false`": no_neighbours}
     rows = []
     for rule, scheme in _RULES.items():
         for name, figure in PAPER_FIGURES.items():
             rows.append([rule, name, "the paper", *(f"{value:.3f}" for value in paper.TABLE_I[figure][rule])])
-            rows.append(["", "", "ours", *shown(means(results, scheme, figure))])
-            if figure == SIM:
-                rows.append(["", "", "ours, by MPNet", *shown(means(results, scheme, "sim_mpnet"))])
-    return by_snr(results, ["rule", "figure", "from"], rows)
+            for order, results in orders.items():
+                rows.append(["", "", order, *shown(means(results, named(results, scheme), figure))])
+        for name, figure in _BESIDE_THE_PAPER.items():
+            rows.append(["", name, "the default", *shown(means(default, scheme, figure))])
+    return by_snr(default, ["rule", "figure", "from"], rows)
 
 
 def lead(results: Results, scheme: str, rivals: Sequence[str], figure: str = SIM) -> list[Cell]:
@@ -66,8 +72,8 @@ def lead(results: Results, scheme: str, rivals: Sequence[str], figure: str = SIM
     for place in range(len(results.snrs)):
         here = {rival: own[place] for rival, own in margins.items()}
         strongest = min(here, key=lambda rival: here[rival].mean)
-        named = f" `{strongest}`" if len(rivals) > 1 else ""
-        cells.append(Cell(verdict(list(here.values())), wording.interval(here[strongest], signed=True) + named))
+        who = f" `{strongest}`" if len(rivals) > 1 else ""
+        cells.append(Cell(verdict(list(here.values())), wording.interval(here[strongest], signed=True) + who))
     return cells
 
 
@@ -83,20 +89,22 @@ def _on_table_one(results: Results) -> Iterator[Claim]:
 
 def _on_rivals(seven: dict[str, Results], policies: Results) -> Iterator[Claim]:
     for corpus, results in seven.items():
-        rivals = [label for label in results.schemes if label != "proposed"]
+        proposed = named(results, "proposed")
+        rivals = [label for label in results.schemes if label != proposed]
         for figure in results.sims:
             embedder = wording.embedder_name(figure.removeprefix("sim_"))
-            yield f"`proposed` leads the seven: {corpus}, {embedder}", lead(results, "proposed", rivals, figure)
-    fixed = [label for label in policies.schemes if label != "proposed"]
-    yield "Sequential masking leads at r = 0.3", lead(policies, fixed[0], fixed[1:])
-    yield "`proposed` leads those three", lead(policies, "proposed", fixed)
+            yield f"`{proposed}` leads the seven: {corpus}, {embedder}", lead(results, proposed, rivals, figure)
+    proposed, sequential, *others = policies.schemes
+    yield f"`{sequential}` leads parallel and random", lead(policies, sequential, others)
+    yield f"`{proposed}` leads those three", lead(policies, proposed, [sequential, *others])
 
 
 def _on_iterations(results: Results) -> Iterator[Claim]:
-    costs = gaps(results, "proposed", "maximum iteration")
-    yield f"Iteration control keeps SIM to within {NEARLY}", [within(cost, NEARLY) for cost in costs]
+    proposed, maximum = results.schemes
+    costs = gaps(results, proposed, maximum)
+    yield f"Iteration control keeps the SIM of `{proposed}` to within {NEARLY}", [within(c, NEARLY) for c in costs]
     cells: list[Cell | None] = [None]
-    for lower, higher in pairwise(means(results, "proposed", "updates_per_token")):
+    for lower, higher in pairwise(means(results, proposed, "updates_per_token")):
         # The sum of two half-widths holds for their difference, however the two means are correlated.
         fall = Estimate(lower.mean - higher.mean, (lower.ci95 or 0) + (higher.ci95 or 0), lower.packets)
         cells.append(Cell(_sign(fall), f"{lower.mean:.2f} → {higher.mean:.2f}"))
@@ -110,9 +118,15 @@ def claims(first: Results, seven: dict[str, Results], policies: Results, iterati
     return f"{by_snr(first, ['claim'], rows)}\n\n{verdicts.count('undecided')} of these {len(verdicts)} are undecided."
 
 
+def _sequential(results: Results) -> dict[float, str]:
+    """The labels of sequential masking, by ratio."""
+    families = ("sequential", "sequential" + NO_NEIGHBOURS)
+    return {s["swept"]["ratio"]: label for label, s in results.schemes.items() if s["family"] in families}
+
+
 def best_ratios(results: Results) -> str:
     rows = []
-    ratios = {s["swept"]["ratio"]: label for label, s in results.schemes.items() if s["family"] == "sequential"}
+    ratios = _sequential(results)
     for place, (snr_db, claimed) in enumerate(zip(results.snrs, (0.5, 0.3), strict=True)):
         margins = {r: gaps(results, ratios[claimed], label)[place] for r, label in ratios.items() if r != claimed}
         cells = [wording.interval(margins[r], signed=True) if r in margins else "" for r in ratios]
@@ -120,13 +134,25 @@ def best_ratios(results: Results) -> str:
     return table(["claim", "verdict", *(f"over r = {r}" for r in ratios)], rows)
 
 
+def ratios_by_fade(results: Results) -> str:
+    """Where each ratio wins and loses."""
+    sims = {}
+    for ratio, label in _sequential(results).items():
+        lines = results.trials(label).lines
+        sims[ratio] = lines[SIM].groupby(pd.cut(lines["instant_snr_db"], _FADE_EDGES_DB, right=False), observed=False)
+    rows = [[f"r = {ratio}", *(f"{sim:z.2f}" for sim in bands.mean())] for ratio, bands in sims.items()]
+    rows.append(["trials", *next(iter(sims.values())).size()])
+    return by_fade(_FADE_EDGES_DB, rows)
+
+
 def gains(seven: dict[str, Results]) -> str:
     rows = []
     for corpus, results in seven.items():
+        proposed = named(results, "proposed")
         for rival in ("ml", "huffman-ldpc", "e2e", "attention", "rx-only", "ar"):
             cells: list[list[str]] = [[] for _ in results.snrs]
             for figure in results.sims:
-                pairs = zip(means(results, "proposed", figure), means(results, rival, figure), strict=True)
+                pairs = zip(means(results, proposed, figure), means(results, rival, figure), strict=True)
                 for cell, (ours, theirs) in zip(cells, pairs, strict=True):
                     cell.append(f"{ours.mean / theirs.mean:.2f}×")
             rows.append([corpus, f"`{rival}`", *map(" / ".join, cells)])

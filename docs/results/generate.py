@@ -13,12 +13,13 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
+import channels
 import claims
 import fidelity
 import selective
 import simulate
-from archive import HERE, keep, labels_of, view
-from layout import SIM, against, by_snr, gaps, means, shown, table
+from archive import HERE, alike, archived, keep, labels_of, view
+from layout import NO_NEIGHBOURS, SIM, against, by_fade, by_snr, gaps, means, named, shown, table
 from tokenlink.report import wording
 from tokenlink.report.charts import Charts
 from tokenlink.report.drawing import draw
@@ -35,11 +36,12 @@ _BLOCK = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 class Manual:
     def __init__(self, scratch: Path) -> None:
         def of(name: str, config: str) -> Results:
-            return view(name, labels_of(config), scratch)
+            return view(name, alike(name, labels_of(config)), scratch)
 
-        self.first = view("europarl", claims.TABLE_ONE, scratch)
+        self.first = view("table1", claims.TABLE_ONE, scratch)
+        self.no_neighbours = view("europarl", [label + NO_NEIGHBOURS for label in claims.TABLE_ONE], scratch)
         self.seven = {corpus: of(name, "schemes") for corpus, name in CORPORA.items()}
-        self.boards = {corpus: of(name, "leaderboard") for corpus, name in CORPORA.items()}
+        self.boards = {corpus: view(name, _board_labels(name), scratch) for corpus, name in CORPORA.items()}
         self.policies, self.ratios = of("europarl", "policies"), of("europarl", "ratios")
         self.iterations, self.stopping = of("wikitext", "iterations"), of("stopping", "stopping")
         self.own_text = {"Europarl v7": of("own-text", "own-text")}
@@ -65,11 +67,11 @@ class Manual:
             yield f"{name}.png", draw(chart).png
 
     def tables(self) -> dict[str, str]:
-        speed = json.loads((HERE / "speed.json").read_text())["parts"]
         return {
-            "table-one": claims.table_one(self.first),
+            "table-one": claims.table_one(self.first, self.no_neighbours),
             "claims": claims.claims(self.first, self.seven, self.policies, self.iterations),
             "best-ratios": claims.best_ratios(self.ratios),
+            "ratios-by-fade": claims.ratios_by_fade(self.ratios),
             "gains": claims.gains(self.seven),
             **{f"leaderboard-{CORPORA[corpus]}": _standings(results) for corpus, results in self.boards.items()},
             "adaptive": against(self.boards, "adaptive", "proposed", _MAIN_FIGURES),
@@ -86,19 +88,19 @@ class Manual:
             "awgn": by_snr(self.awgn, ["SIM"], ([f"`{s}`", *shown(means(self.awgn, s))] for s in self.awgn.schemes)),
             **fidelity.tables(self._scratch),
             **selective.tables(self._scratch),
+            **channels.tables(self._scratch),
             **simulate.tables(),
-            **{
-                f"speed-{part}": table(list(rows[0]), ([spelled(value) for value in row.values()] for row in rows))
-                for part, rows in speed.items()
-            },
+            **_speed_tables("speed"),
+            **_speed_tables("speed-int8"),
         }
 
     def _paired(self, pairs: list[tuple[str, str]]) -> str:
-        rows = [
-            [corpus, f"`{scheme}` minus `{reference}`", *shown(gaps(results, scheme, reference), signed=True)]
-            for scheme, reference in pairs
-            for corpus, results in self.boards.items()
-        ]
+        rows = []
+        for pair in pairs:
+            for corpus, results in self.boards.items():
+                scheme, reference = alike(CORPORA[corpus], pair)
+                differences = shown(gaps(results, scheme, reference), signed=True)
+                rows.append([corpus, f"`{scheme}` minus `{reference}`", *differences])
         return by_snr(self.boards["Europarl"], ["corpus", "SIM (MiniLM)"], rows)
 
     def _by_fade(self, scheme: str, reference: str) -> str:
@@ -108,12 +110,31 @@ class Manual:
             gains, instants = own[SIM] - other[SIM], own["instant_snr_db"]
             bands = [(instants >= low) & (instants < high) for low, high in pairwise(edges)]
             rows.append([corpus, *(f"{gains[b].mean():+z.3f} ({b.sum()})" for b in bands)])
-        inner = [f"{low} to {high}" for low, high in pairwise(edges[1:-1])]
-        return table(["instantaneous SNR, dB", f"below {edges[1]}", *inner, f"from {edges[-2]}"], rows)
+        return by_fade(edges, rows)
+
+
+def _speed_tables(name: str) -> dict[str, str]:
+    """A table for each part of what `tokenlink speed --json` printed."""
+    parts = json.loads((HERE / f"{name}.json").read_text())["parts"]
+    return {
+        f"{name}-{part}": table(list(rows[0]), ([spelled(value) for value in row.values()] for row in rows))
+        for part, rows in parts.items()
+    }
+
+
+def _board_labels(name: str) -> list[str]:
+    """The leaderboard's schemes. One that lacks the default masking brings `proposed` without it, to compare with."""
+    held = archived(name)
+    labels = [label if label in held else label + NO_NEIGHBOURS for label in labels_of("leaderboard")]
+    if any(label.endswith(NO_NEIGHBOURS) for label in labels):
+        labels.append("proposed" + NO_NEIGHBOURS)
+    return list(dict.fromkeys(labels))
 
 
 def _standings(results: Results) -> str:
-    standings, rows = leaderboard(results).standings, []
+    reference = named(results, "proposed")
+    standings = leaderboard(results, reference).standings
+    rows = []
     for knows, title in ((True, "The transmitter knows the channel"), (False, "It does not")):
         rows.append([f"**{title}**", *[""] * (len(results.snrs) + 6)])
         for line in (line for line in standings if line.transmitter_knows_channel == knows):
@@ -124,7 +145,7 @@ def _standings(results: Results) -> str:
             name = f"{line.rank}. `{line.scheme}`{' †' if line.own_corpus else ''}"
             rows.append([name, *curve, paired, *others, exact, side])
     snrs = [f"{snr_db:g} dB" for snr_db in results.snrs]
-    heading = ["scheme", *snrs, "minus `proposed`", "MPNet", "chrF", "WER", "exact", "side bits"]
+    heading = ["scheme", *snrs, f"minus `{reference}`", "MPNet", "chrF", "WER", "exact", "side bits"]
     return f"{table(heading, rows)}\n\n{wording.floor(results)}"
 
 

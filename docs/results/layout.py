@@ -1,6 +1,7 @@
 """Markdown tables of results."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.report import wording
@@ -8,6 +9,12 @@ from tokenlink.results.merged import Results
 
 SIM = "sim_minilm"
 PAPER_FIGURES = {"SIM": SIM, "r": "mask_ratio"}
+NO_NEIGHBOURS = " (neighbours=false)"  # ends the label of a scheme that was not run on the default masking order
+
+
+def named(results: Results, label: str) -> str:
+    """A scheme's label in `results`, which may hold it with `neighbours=false` alone."""
+    return label if label in results.schemes else label + NO_NEIGHBOURS
 
 
 def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -17,6 +24,12 @@ def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def by_snr(results: Results, first: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """With a column for each SNR after the `first` ones."""
     return table([*first, *(f"{snr_db:g} dB" for snr_db in results.snrs)], rows)
+
+
+def by_fade(edges_db: Sequence[float], rows: Iterable[Sequence[object]]) -> str:
+    """With a column for each band of instantaneous SNRs. The first and the last edge stand for no bound."""
+    inner = [f"{low} to {high}" for low, high in pairwise(edges_db[1:-1])]
+    return table(["instantaneous SNR, dB", f"below {edges_db[1]}", *inner, f"from {edges_db[-2]}"], rows)
 
 
 def means(results: Results, scheme: str, figure: str = SIM) -> list[Estimate]:
@@ -45,5 +58,5 @@ def against(boards: dict[str, Results], scheme: str, reference: str, figures: Se
     """A table of that comparison on each corpus."""
     rows: list[list[str]] = []
     for corpus, results in boards.items():
-        rows += compared(corpus, results, scheme, reference, figures)
+        rows += compared(corpus, results, scheme, named(results, reference), figures)
     return by_snr(results, ["corpus", "figure"], rows)
