@@ -7,7 +7,6 @@ snr: [0, 5, 10, 15]
 embedders: [minilm]
 schemes:
   - proposed
-  - {name: proposed, label: default order, options: {detector: ml}}
   - {name: proposed, label: with neighbours, options: {neighbours: true}}
   - {name: proposed, label: without neighbours, options: {neighbours: false}}
   - {name: proposed, label: exact order, options: {scoring: exact}}

@@ -17,7 +17,7 @@ class Comparison(NamedTuple):
 
 
 _SHORT_ORDERS = [
-    Comparison("`ahead`", "fidelity-short", "default order", "exact order", ["r"]),
+    Comparison("`ahead`", "fidelity-short", "proposed", "exact order"),
     Comparison("`true`", "fidelity-short", "with neighbours", "exact order"),
     Comparison("`false`", "fidelity-short", "without neighbours", "exact order"),
 ]
@@ -34,6 +34,7 @@ _DETECTION = [
     Comparison("grouped, behind the lazy order", "fidelity", "lazy order", "reference", ["SIM"]),
     Comparison("grouped, behind the exact order", "fidelity-short", "exact order", "reference", ["SIM"]),
 ]
+_TOGETHER = [Comparison("the default", "fidelity-short", "proposed", "reference")]
 
 
 def tables(scratch: Path) -> dict[str, str]:
@@ -42,6 +43,7 @@ def tables(scratch: Path) -> dict[str, str]:
         "long-orders": _table("`neighbours`", _LONG_ORDERS, scratch),
         "among-orders": _table("`neighbours`", _AMONG_ORDERS, scratch),
         "detection": _table("detection", _DETECTION, scratch),
+        "together": _table("path", _TOGETHER, scratch),
     }
 
 
