@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from layout import NO_NEIGHBOURS, PAPER_FIGURES, SIM, by_fade, by_snr, gaps, means, named, shown, table
+from layout import NO_NEIGHBOURS, PAPER_FIGURES, SIM, by_fade, by_snr, gaps, means, shown, table
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.report import paper, wording
 from tokenlink.results.merged import Results
@@ -53,13 +53,12 @@ def within(gap: Estimate, limit: float) -> Cell:
 
 
 def table_one(default: Results, no_neighbours: Results) -> str:
-    orders = {"the default": default, "`neighbours=false`": no_neighbours}
     rows = []
     for rule, scheme in _RULES.items():
         for name, figure in PAPER_FIGURES.items():
             rows.append([rule, name, "the paper", *(f"{value:.3f}" for value in paper.TABLE_I[figure][rule])])
-            for order, results in orders.items():
-                rows.append(["", "", order, *shown(means(results, named(results, scheme), figure))])
+            rows.append(["", "", "the default", *shown(means(default, scheme, figure))])
+            rows.append(["", "", "`neighbours=false`", *shown(means(no_neighbours, scheme + NO_NEIGHBOURS, figure))])
         for name, figure in _BESIDE_THE_PAPER.items():
             rows.append(["", name, "the default", *shown(means(default, scheme, figure))])
     return by_snr(default, ["rule", "figure", "from"], rows)
@@ -89,11 +88,10 @@ def _on_table_one(results: Results) -> Iterator[Claim]:
 
 def _on_rivals(seven: dict[str, Results], policies: Results) -> Iterator[Claim]:
     for corpus, results in seven.items():
-        proposed = named(results, "proposed")
-        rivals = [label for label in results.schemes if label != proposed]
+        rivals = [label for label in results.schemes if label != "proposed"]
         for figure in results.sims:
             embedder = wording.embedder_name(figure.removeprefix("sim_"))
-            yield f"`{proposed}` leads the seven: {corpus}, {embedder}", lead(results, proposed, rivals, figure)
+            yield f"`proposed` leads the seven: {corpus}, {embedder}", lead(results, "proposed", rivals, figure)
     proposed, sequential, *others = policies.schemes
     yield f"`{sequential}` leads parallel and random", lead(policies, sequential, others)
     yield f"`{proposed}` leads those three", lead(policies, proposed, [sequential, *others])
@@ -148,11 +146,10 @@ def ratios_by_fade(results: Results) -> str:
 def gains(seven: dict[str, Results]) -> str:
     rows = []
     for corpus, results in seven.items():
-        proposed = named(results, "proposed")
         for rival in ("ml", "huffman-ldpc", "e2e", "attention", "rx-only", "ar"):
             cells: list[list[str]] = [[] for _ in results.snrs]
             for figure in results.sims:
-                pairs = zip(means(results, proposed, figure), means(results, rival, figure), strict=True)
+                pairs = zip(means(results, "proposed", figure), means(results, rival, figure), strict=True)
                 for cell, (ours, theirs) in zip(cells, pairs, strict=True):
                     cell.append(f"{ours.mean / theirs.mean:.2f}×")
             rows.append([corpus, f"`{rival}`", *map(" / ".join, cells)])

@@ -19,7 +19,7 @@ import fidelity
 import selective
 import simulate
 from archive import HERE, alike, archived, keep, labels_of, view
-from layout import NO_NEIGHBOURS, SIM, against, by_fade, by_snr, gaps, means, named, shown, table
+from layout import NO_NEIGHBOURS, SIM, against, by_fade, by_snr, gaps, means, shown, table
 from tokenlink.report import wording
 from tokenlink.report.charts import Charts
 from tokenlink.report.drawing import draw
@@ -132,8 +132,7 @@ def _board_labels(name: str) -> list[str]:
 
 
 def _standings(results: Results) -> str:
-    reference = named(results, "proposed")
-    standings = leaderboard(results, reference).standings
+    standings = leaderboard(results).standings
     rows = []
     for knows, title in ((True, "The transmitter knows the channel"), (False, "It does not")):
         rows.append([f"**{title}**", *[""] * (len(results.snrs) + 6)])
@@ -145,7 +144,7 @@ def _standings(results: Results) -> str:
             name = f"{line.rank}. `{line.scheme}`{' †' if line.own_corpus else ''}"
             rows.append([name, *curve, paired, *others, exact, side])
     snrs = [f"{snr_db:g} dB" for snr_db in results.snrs]
-    heading = ["scheme", *snrs, f"minus `{reference}`", "MPNet", "chrF", "WER", "exact", "side bits"]
+    heading = ["scheme", *snrs, "minus `proposed`", "MPNet", "chrF", "WER", "exact", "side bits"]
     return f"{table(heading, rows)}\n\n{wording.floor(results)}"
 
 

@@ -12,11 +12,6 @@ PAPER_FIGURES = {"SIM": SIM, "r": "mask_ratio"}
 NO_NEIGHBOURS = " (neighbours=false)"  # ends the label of a scheme that was not run on the default masking order
 
 
-def named(results: Results, label: str) -> str:
-    """A scheme's label in `results`, which may hold it with `neighbours=false` alone."""
-    return label if label in results.schemes else label + NO_NEIGHBOURS
-
-
 def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, cells))} |" for cells in (heading, ["---"] * len(heading), *rows))
 
@@ -58,5 +53,5 @@ def against(boards: dict[str, Results], scheme: str, reference: str, figures: Se
     """A table of that comparison on each corpus."""
     rows: list[list[str]] = []
     for corpus, results in boards.items():
-        rows += compared(corpus, results, scheme, named(results, reference), figures)
+        rows += compared(corpus, results, scheme, reference, figures)
     return by_snr(results, ["corpus", "figure"], rows)
