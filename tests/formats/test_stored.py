@@ -63,3 +63,13 @@ def test_a_folder_that_was_masked_by_the_packets_length_goes_on_so(cli, small, r
     assert cli(*run, "proposed,ratio=0.5,neighbours=false,label=proposed", "--packets", 2, "--out", "off").status == 0
     assert cli(*run, "proposed,ratio=0.5,label=proposed", "--packets", 2, "--out", "fresh").status == 0
     assert read_lines("off") == read_lines("begun") != read_lines("fresh")
+
+
+def test_a_folder_that_was_masked_without_regard_to_copies_goes_on_so(cli, small, read_lines):
+    run = ["run", *small, "--packet-length", 128, "--snr", 0, "--schemes"]
+    default, ahead = "proposed,ratio=0.5,label=proposed", "proposed,ratio=0.5,neighbours=ahead,label=proposed"
+    assert cli(*run, ahead, "--packets", 1, "--out", "begun").status == 0
+    assert "1 of 2 results" in cli(*run, default, "--packets", 2, "--out", "begun").err
+    assert cli(*run, ahead, "--packets", 2, "--out", "named").status == 0
+    assert cli(*run, default, "--packets", 2, "--out", "fresh").status == 0
+    assert read_lines("named") == read_lines("begun") != read_lines("fresh")

@@ -8,7 +8,7 @@ from tokenlink import InputError, MaskingPolicy
 from tokenlink.masking.entropy import ParallelMasking, SequentialMasking
 from tokenlink.masking.policy import Ranking
 from tokenlink.masking.random import RandomMasking
-from tokenlink.masking.search import Search
+from tokenlink.masking.search import DEFAULT_NEIGHBOURS, Search
 from tokenlink.masking.stopping import Case, FixedRatio
 
 
@@ -37,12 +37,12 @@ def test_each_approximation_saves_passes_and_still_orders_every_position(bench):
 @pytest.mark.parametrize(("length", "neighbours"), [(32, True), (127, True), (128, False)])
 def test_the_default_is_the_same_at_every_length_and_none_goes_by_the_length(bench, empty_cache, length, neighbours):
     made = bench(packet_length=length)
-    orders = {value: ranked(SequentialMasking(neighbours=value), made, 24) for value in (None, True, False, "ahead")}
+    orders = {value: ranked(SequentialMasking(neighbours=value), made, 24) for value in (None, True, False, "copies")}
     assert orders[None] == orders[neighbours] != orders[not neighbours]
-    assert ranked(SequentialMasking(), made, 24) == orders["ahead"] != orders[False]
+    assert ranked(SequentialMasking(), made, 24) == orders["copies"] != orders[False]
 
 
-@pytest.mark.parametrize("neighbours", [True, False, "ahead"])
+@pytest.mark.parametrize("neighbours", [True, False, "ahead", "copies"])
 def test_with_neighbours_none_of_the_last_masked_token_is_passed_over(bench, tiny, neighbours):
     # In 7 tokens no two share a pass, so that every fresh score is the true one.
     made, paper, passed_over = bench(packet_length=7, packets=12), Paper(tiny.bert), 0
@@ -58,10 +58,10 @@ def test_with_neighbours_none_of_the_last_masked_token_is_passed_over(bench, tin
     assert (passed_over == 0) == bool(neighbours)
 
 
-def searched(entropy_of, length, scoring, neighbours):
+def searched(entropy_of, ids, scoring, neighbours):
     """The search on a made-up model: `entropy_of(position, hidden)`."""
-    search = Search(length, scoring, neighbours)
-    for _ in range(length):
+    search = Search(ids, scoring, neighbours)
+    for _ in ids:
         while groups := search.wanted():
             for group in groups:
                 hidden = {*search.ranking.positions, *(place for probe in group for place in probe)}
@@ -78,10 +78,25 @@ def test_trying_neighbours_ahead_finds_the_exact_order_of_a_local_model_in_fewer
     def entropy_of(position, hidden):
         return table[position][position - 1 in hidden][position + 1 in hidden]
 
-    exact = searched(entropy_of, 128, "exact", False)
-    ahead, at_once, never = (searched(entropy_of, 128, "grouped", value) for value in ("ahead", True, False))
+    exact = searched(entropy_of, range(128), "exact", False)
+    ahead, at_once, never = (searched(entropy_of, range(128), "grouped", value) for value in ("copies", True, False))
     assert exact.ranking.positions == ahead.ranking.positions == at_once.ranking.positions != never.ranking.positions
     assert ahead.passes < 0.8 * at_once.passes
+
+
+@pytest.mark.parametrize("copies", [(10, 50), (3, 40, 77, 114)])
+def test_the_last_copy_of_a_name_is_kept_to_the_end_as_in_the_exact_order(copies):
+    ids = [-1 if position in copies else position for position in range(128)]
+
+    def entropy_of(position, hidden):
+        if position not in copies:
+            return 1 + position / 128
+        return 12 if hidden >= set(copies) else position / 128
+
+    exact = searched(entropy_of, ids, "exact", False).ranking.positions
+    assert exact[-1] == copies[-1]
+    assert searched(entropy_of, ids, "grouped", DEFAULT_NEIGHBOURS).ranking.positions == exact
+    assert searched(entropy_of, ids, "grouped", "ahead").ranking.positions[: len(copies)] == list(copies)
 
 
 def test_parallel_masking_sorts_the_first_steps_entropies(bench, tiny):

@@ -1,7 +1,6 @@
 """The paper's masking: first the tokens whose prior has the least entropy."""
 
 from collections.abc import Generator, Iterator, Sequence
-from typing import Literal
 
 import numpy as np
 import torch
@@ -10,7 +9,16 @@ from torch import Tensor
 from tokenlink.link import Link
 from tokenlink.masking.cache import OrderCache
 from tokenlink.masking.policy import Enough, MaskingPolicy, Ranking
-from tokenlink.masking.search import AHEAD_CONSTANTS, CONSTANTS, FIRST_CONSTANTS, Neighbours, Scoring, Search
+from tokenlink.masking.search import (
+    AHEAD_CONSTANTS,
+    CONSTANTS,
+    DEFAULT_NEIGHBOURS,
+    FIRST_CONSTANTS,
+    LOOKING_AHEAD,
+    Neighbours,
+    Scoring,
+    Search,
+)
 from tokenlink.priors.masked import MaskedPrior, entropy_bits
 from tokenlink.priors.passes import Pass, answers
 
@@ -75,14 +83,15 @@ class SequentialMasking(MaskingPolicy):
 
     Args:
         neighbours: How `grouped` follows it there. True scores a masked token's two neighbours again at once. "ahead"
-            has tried them beforehand, many in a pass. False leaves them be, and masks more than the exact order. None
-            is true in packets of under 128 tokens, and false in others.
+            has tried them beforehand, many in a pass. "copies" does that, and also scores the last unmasked copy of a
+            repeated token again, since its score may rest on the others. False does neither, and masks more than the
+            exact order. None is true in packets of under 128 tokens, and false in others.
     """
 
     needs = ("masked model",)
     poolable = True
 
-    def __init__(self, scoring: Scoring = "grouped", neighbours: bool | Literal["ahead"] | None = "ahead") -> None:
+    def __init__(self, scoring: Scoring = "grouped", neighbours: Neighbours | None = DEFAULT_NEIGHBOURS) -> None:
         self.scoring = scoring
         self._neighbours = neighbours
 
@@ -96,7 +105,7 @@ class SequentialMasking(MaskingPolicy):
         return {"scoring": self.scoring, "precision": self._prior.precision}
 
     def rank(self, packets: Sequence[tuple[Tensor, Enough]]) -> list[Ranking]:
-        searches = [Search(len(ids), self.scoring, self._neighbours_at(len(ids))) for ids, _ in packets]
+        searches = [Search(ids.tolist(), self.scoring, self._neighbours_at(len(ids))) for ids, _ in packets]
         tasks = zip(searches, packets, strict=True)
         _run_together(self._prior, [self._rank(search, ids.tolist(), enough) for search, (ids, enough) in tasks])
         return [search.ranking for search in searches]
@@ -112,8 +121,8 @@ class SequentialMasking(MaskingPolicy):
         settings: list[object] = [_CACHE_FORMAT, "sequential", self.scoring, *CONSTANTS]
         settings += [prior.revision, prior.precision]
         neighbours = self._neighbours_at(length)
-        if neighbours == "ahead":
-            return [*settings, "ahead", *AHEAD_CONSTANTS]
+        if neighbours in LOOKING_AHEAD:
+            return [*settings, neighbours, *AHEAD_CONSTANTS]
         return [*settings, "neighbours"] if neighbours else settings
 
     def _rank(self, search: Search, ids: list[int], enough: Enough) -> Asking:
@@ -152,7 +161,7 @@ class ParallelMasking(MaskingPolicy):
 
     def order(self, ids: Tensor) -> list[int]:
         tokens = ids.tolist()
-        search = Search(len(tokens), self.scoring)
+        search = Search(tokens, self.scoring)
         self.order_passes = len(search.wanted())
         order = self.cache.load(self._settings, tokens)
         if order is None:

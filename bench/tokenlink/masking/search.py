@@ -3,7 +3,8 @@
 It touches no tensor, so that many searches can share their passes and all the work between them.
 """
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import chain
 from typing import Any, Literal, NamedTuple
@@ -12,7 +13,10 @@ from tokenlink.masking.policy import Ranking
 from tokenlink.priors.masked import spread
 
 Scoring = Literal["grouped", "lazy", "exact"]
-Neighbours = bool | Literal["ahead"]
+Neighbours = bool | Literal["ahead", "copies"]
+
+DEFAULT_NEIGHBOURS: Neighbours = "copies"
+LOOKING_AHEAD = ("ahead", "copies")
 
 _FIRST_GAP = 16  # grouped: the first scores mask every 16th position together
 _GROUP = 8  # grouped: a later pass scores up to this many candidates again
@@ -54,14 +58,17 @@ class Score(NamedTuple):
 class Search:
     """Call `wanted` and `note` until no pass is wanted, and then `mask_best`."""
 
-    def __init__(self, length: int, scoring: Scoring, neighbours: Neighbours = False) -> None:
+    def __init__(self, ids: Sequence[int], scoring: Scoring, neighbours: Neighbours = False) -> None:
         self.ranking = Ranking()
         self.passes = 0
         self._scoring = scoring
         self._neighbours = neighbours
-        self._scores = [Score()] * length
+        self._scores = [Score()] * len(ids)
         self._ahead: dict[Probe, Score] = {}
-        self._masked_at = [-1] * length
+        self._masked_at = [-1] * len(ids)
+        self._ids = ids
+        self._unmasked_copies = Counter(ids)
+        self._alone_from: dict[int, int] = {}  # by token id, the step that masked its last copy but one
 
     def state(self) -> dict[str, Any]:
         """As JSON holds it."""
@@ -74,7 +81,7 @@ class Search:
         self._scores = [Score(*score) for score in state["scores"]]
         self._ahead = {Probe(*entry[:2]): Score(*entry[2:]) for entry in state.get("ahead", ())}
         for step, position in enumerate(self.ranking.positions):
-            self._masked_at[position] = step
+            self._mask(position, step)
 
     def candidates(self) -> list[int]:
         """The unmasked positions, least entropy first."""
@@ -92,7 +99,7 @@ class Search:
         if self._scoring == "lazy":
             return [[Probe(candidates[0])]] if self._is_stale(candidates[0]) else []
         due = self._due()
-        if due and self._neighbours == "ahead":
+        if due and self._neighbours in LOOKING_AHEAD:
             return [_fill(Probe(due[0]), self._tries(candidates), _AHEAD_GROUP)]
         if not due and not self._is_stale(candidates[0]):
             return []
@@ -116,10 +123,17 @@ class Search:
         for position in self._beside(best):
             if self._is_tried(Probe(position, best)):
                 self._scores[position] = self._ahead[Probe(position, best)]._replace(step=step + 1)
-        self._masked_at[best] = step
+        self._mask(best, step)
         self.ranking.positions.append(best)
         self.ranking.log_q.append(self._scores[best].log_q)
         self.ranking.passes.append(self.passes)
+
+    def _mask(self, position: int, step: int) -> None:
+        self._masked_at[position] = step
+        token = self._ids[position]
+        self._unmasked_copies[token] -= 1
+        if self._unmasked_copies[token] == 1:
+            self._alone_from[token] = step
 
     def _beside(self, position: int) -> list[int]:
         """Its unmasked neighbours."""
@@ -134,6 +148,8 @@ class Search:
         age = len(self.ranking.positions) - score.step
         if self._scoring != "grouped":
             return age > 0
+        if self._neighbours == "copies" and self._alone_from.get(self._ids[position], -1) >= score.step:
+            return True
         return score.rough or age >= _LIFETIME or self._masked_near(position, _REACH, score.step)
 
     def _due(self) -> list[int]:

@@ -7,6 +7,7 @@ from typing import Any
 from tokenlink.config.entries import Variant
 from tokenlink.config.snr import snr_point
 from tokenlink.masking.entropy import is_short
+from tokenlink.masking.search import DEFAULT_NEIGHBOURS
 from tokenlink.unquoted import option_value
 
 _GENERAL_COUNTS = "general_counts"
@@ -40,7 +41,7 @@ def continued(variant: Variant, held: Mapping[str, Any]) -> Variant:
     if scheme is None or scheme["name"] != variant.name or scheme["options"].get("masking") != "sequential":
         return variant
     begun = scheme["options"]["neighbours"]
-    if begun == "ahead" or variant.options.get("masking", "sequential") != "sequential":
+    if begun == DEFAULT_NEIGHBOURS or variant.options.get("masking", "sequential") != "sequential":
         return variant
     return replace(variant, options={"neighbours": begun} | variant.options)
 
