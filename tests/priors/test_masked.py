@@ -29,6 +29,7 @@ def test_the_fast_backbone_gives_the_stock_models_prior(bench, tiny, model, batc
     [
         ("google-bert/bert-base-uncased", "bf16", 0.002),
         ("google-bert/bert-base-uncased", "int8", 0.02),
+        ("FacebookAI/roberta-base", "int8", 0.02),
         ("FacebookAI/roberta-base", "fp32", 1e-5),
         ("distilbert/distilbert-base-uncased", "fp32", 1e-5),
     ],

@@ -112,6 +112,15 @@ def test_a_conflict_is_refused_by_name_and_changes_nothing(run, tmp_path):
     assert before == {file: file.read_bytes() for file in before}
 
 
+@pytest.mark.parametrize("schemes", [("ml", "proposed"), ("rx-only",)])
+def test_a_folder_begun_in_bf16_goes_on_in_it(run, monkeypatch, tmp_path, schemes):
+    monkeypatch.setattr("tokenlink.sweep.run.has_bf16", lambda _: True)
+    run("--precision", "bf16", packets=1)
+    assert run("--precision", "auto", schemes=schemes).status == 0
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert summary["schemes"][schemes[-1]]["provenance"]["precision"] == "bf16"
+
+
 def test_two_runs_cannot_share_a_folder(run, tmp_path):
     with holding(tmp_path / "out"):
         assert "another run is writing" in run().refusal

@@ -119,7 +119,7 @@ class SequentialMasking(MaskingPolicy):
         """All that an order depends on, besides its tokens."""
         prior = self._prior
         settings: list[object] = [_CACHE_FORMAT, "sequential", self.scoring, *CONSTANTS]
-        settings += [prior.revision, prior.precision]
+        settings += prior.identity
         neighbours = self._neighbours_at(length)
         if neighbours in LOOKING_AHEAD:
             return [*settings, neighbours, *AHEAD_CONSTANTS]
@@ -153,7 +153,7 @@ class ParallelMasking(MaskingPolicy):
         super().prepare(link)
         self.scoring = "grouped" if self.scoring == "grouped" and not link.exact else "exact"
         self._prior = prior = link.models.masked
-        self._settings = [_CACHE_FORMAT, "parallel", self.scoring, *FIRST_CONSTANTS, prior.revision, prior.precision]
+        self._settings = [_CACHE_FORMAT, "parallel", self.scoring, *FIRST_CONSTANTS, *prior.identity]
         self.cache = OrderCache(link.models.cache_owner)
 
     def provenance(self) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """A masked language model's logits at chosen positions: a plain way for any model, and a fast one for BERT's family."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
@@ -9,8 +10,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from tokenlink.networks.int8 import Int8Linear
-from tokenlink.networks.packed import PackedLinear, pack_linears
+from tokenlink.networks.int8 import Int8AfterGelu, Int8Linear
+from tokenlink.networks.packed import PackedLinear, cpu_has_bf16, pack_linears
 
 Linear = Callable[[Tensor], Tensor]
 
@@ -53,12 +54,17 @@ class _Layer:
 class BertBackbone:
     """BERT and RoBERTa with fused projections, and the last layer and head at the wanted positions alone.
 
-    It takes the model apart. With `int8`, the first call calibrates the encoder's layers.
+    It takes the model apart. With `int8`, the first call calibrates the encoder's layers, and attention and the head
+    are in bf16 where the processor has it.
     """
 
     def __init__(self, model: Any, int8: bool = False) -> None:
         self._embeddings = model.base_model.embeddings
         self._head = model.cls if hasattr(model, "cls") else model.lm_head
+        self._dtype = model.dtype
+        if int8 and cpu_has_bf16():
+            self._dtype = torch.bfloat16
+            self._head = deepcopy(self._head).to(self._dtype)  # a copy, since it shares a weight with the embeddings
         self._heads = model.config.num_attention_heads
         originals = model.base_model.encoder.layer
         self._layers = [self._adopt(originals.pop(0), int8) for _ in range(len(originals))]
@@ -80,9 +86,11 @@ class BertBackbone:
         scale = (attention.query.out_features / self._heads) ** -0.5
         weight = torch.cat([attention.query.weight * scale, attention.key.weight, attention.value.weight])
         bias = torch.cat([attention.query.bias * scale, attention.key.bias, attention.value.bias])
-        linear, last = (Int8Linear, partial(Int8Linear, after_gelu=True)) if int8 else (PackedLinear, PackedLinear)
+        first = partial(Int8Linear, dtype=self._dtype) if int8 else PackedLinear
+        linear = Int8Linear if int8 else PackedLinear
+        last = Int8AfterGelu if int8 else PackedLinear
         return _Layer(
-            project=linear(weight, bias),
+            project=first(weight, bias),
             mix=linear(mix.dense.weight, mix.dense.bias),
             attention_norm=mix.LayerNorm,
             expand=linear(expand.weight, expand.bias, gelu=True),
@@ -102,7 +110,7 @@ class BertBackbone:
                 context, hidden = context[wanted], hidden[wanted]
             hidden = layer.attention_norm(layer.mix(context).add_(hidden))
             hidden = layer.output_norm(layer.contract(layer.expand(hidden)).add_(hidden))
-        return self._head(hidden)
+        return self._head(hidden.to(self._dtype))
 
 
 def _attend(heads: Tensor) -> Tensor:

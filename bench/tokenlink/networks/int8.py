@@ -1,5 +1,8 @@
 """Linear layers in 8-bit integers, for x86 processors."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -7,7 +10,11 @@ from torch import Tensor
 from tokenlink_data.vocabulary import Vocabulary
 
 _GELU_FLOOR = 0.17  # GELU never falls below −0.16997
-_SMOOTHING = 0.65
+_SMOOTHING = 0.6  # how much of an input channel's range moves to the weights; 0.5 to 0.65 do alike on validation text
+_HEADROOM = 1.3  # the widest channel may exceed its range in the calibration by this factor before it is clipped
+_MIDDLE = 128  # the level that stands for a channel's centre
+
+CONSTANTS = (_SMOOTHING, _HEADROOM)  # for the keys of cached masking orders
 
 # Model-written. It only shows the int8 layers which channels run large, which hardly depends on the text.
 _CALIBRATION_TEXT = (
@@ -29,62 +36,109 @@ def calibration_packets(vocabulary: Vocabulary, length: int) -> Tensor:
     return torch.stack([*masked, torch.where(chance > 0.6, garbage, masked[0])])
 
 
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For the calibration: another number of threads would round it differently, and so give other layers."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+class _Product:
+    """Unsigned 8-bit levels times a weight in signed ones, with a scale for each of its rows."""
+
+    def __init__(self, integers: Tensor, scales: Tensor) -> None:
+        self._packed = torch.ops.onednn.qlinear_prepack(integers.to(torch.int8), None)
+        self._scales = scales
+        self._zeros = torch.zeros(len(integers), dtype=torch.long)
+
+    def __call__(
+        self, levels: Tensor, bias: Tensor | None = None, gelu: bool = False, dtype: torch.dtype = torch.float32
+    ) -> Tensor:
+        """`levels` are floats from 0 to below 256, and are rounded down."""
+        # Straight from floats, torch converts by way of int64, which takes three times as long.
+        integers = levels.to(torch.int16).to(torch.uint8)
+        activation, approximation = ("gelu", "none") if gelu else ("none", "")
+        return torch.ops.onednn.qlinear_pointwise(
+            integers, 1.0, 0, self._packed, self._scales, self._zeros,
+            bias, 1.0, 0, dtype, activation, [], approximation,
+        )  # fmt: skip
+
+
+def _quantised(
+    weight: Tensor, bias: Tensor, sample: Tensor, origin: Tensor, step: Tensor | float = 1.0
+) -> tuple[_Product, Tensor]:
+    """The product and the bias of a layer whose input arrives as (x − origin) / step.
+
+    The bias takes up what the rounded weights get wrong on the median of the `sample`, which halves the model's error.
+    """
+    scaled = weight * step
+    # AVX2 adds neighbouring products in 16 bits, which saturates unless their two weights sum to 128 or less.
+    pairs = (scaled[:, 0::2] + scaled[:, 1::2]).abs().amax(dim=1)
+    scales = torch.maximum(scaled.abs().amax(dim=1), pairs).clamp_min(1e-12) / 127
+    integers = (scaled / scales[:, None]).round()
+    typical = sample.median(dim=0).values
+    wanted = F.linear(typical, weight, bias)
+    found = F.linear((typical - origin) / step, integers) * scales
+    return _Product(integers, scales), wanted - found
+
+
 class Int8Linear:
-    """y = x·Wᵀ + b, then a GELU if asked. Each weight row and each token has a scale, so the batch never matters.
+    """y = x·Wᵀ + b in `dtype`, then a GELU if asked, for an input of steady range. The batch never matters.
 
     BERT has a few input channels that dwarf the others and would take the whole range. The first call, which is exact,
-    shows which: each channel is centred and shrunk, and the weights and bias undo that. After a GELU the input is
-    one-sided instead, and gets the whole unsigned range.
+    shows which: each channel is centred and shrunk, and the weights and bias undo that. These scales then stay, so the
+    bias and the GELU are part of the product's kernel.
     """
 
-    def __init__(self, weight: Tensor, bias: Tensor, gelu: bool = False, after_gelu: bool = False) -> None:
+    def __init__(self, weight: Tensor, bias: Tensor, gelu: bool = False, dtype: torch.dtype = torch.float32) -> None:
         self._exact: tuple[Tensor, Tensor] | None = weight, bias
         self._gelu = gelu
-        self._after_gelu = after_gelu
+        self._dtype = dtype
+
+    def __call__(self, x: Tensor) -> Tensor:
+        """[tokens, in] to [tokens, out]."""
+        x = x.float()
+        if self._exact:
+            y = F.linear(x, *self._exact)
+            self._calibrate(*self._exact, x)
+            self._exact = None
+            return F.gelu(y) if self._gelu else y
+        levels = torch.addcmul(self._shift, x, self._shrink).clamp_(0, 255)
+        return self._product(levels, self._bias, self._gelu, self._dtype)
+
+    def _calibrate(self, weight: Tensor, bias: Tensor, sample: Tensor) -> None:
+        least, greatest = sample.aminmax(dim=0)
+        spread = ((greatest - least) / 2).clamp_min(1e-4)
+        reach = weight.square().mean(dim=0).sqrt().clamp_min(1e-4)
+        step = spread**_SMOOTHING / reach ** (1 - _SMOOTHING)
+        step *= (spread / step).max() * _HEADROOM / _MIDDLE
+        origin = (least + greatest) / 2 - _MIDDLE * step
+        self._shrink = 1 / step
+        self._shift = 0.5 - origin / step
+        self._product, self._bias = _quantised(weight, bias, sample, origin, step)
+
+
+class Int8AfterGelu:
+    """y = x·Wᵀ + b for the output of a GELU, which it overwrites. The first call is exact, and calibrates it.
+
+    That output is one-sided, and far larger for some tokens than for others. So each token has its own scale.
+    """
+
+    def __init__(self, weight: Tensor, bias: Tensor) -> None:
+        self._exact: tuple[Tensor, Tensor] | None = weight, bias
 
     def __call__(self, x: Tensor) -> Tensor:
         """[tokens, in] to [tokens, out]."""
         if self._exact:
             y = F.linear(x, *self._exact)
-            self._calibrate(*self._exact, x)
+            self._product, self._bias = _quantised(*self._exact, x, torch.tensor(-_GELU_FLOOR))
             self._exact = None
-        else:
-            y = self._multiply(x)
-        return F.gelu(y) if self._gelu else y
-
-    def _calibrate(self, weight: Tensor, bias: Tensor, sample: Tensor) -> None:
-        after_gelu = self._after_gelu
-        if not after_gelu:
-            centre = sample.median(dim=0).values
-            spread = F.normalize(sample - centre, dim=1).pow(4).mean(dim=0).pow(0.25)
-            reach = weight.square().mean(dim=0).sqrt()
-            smooth = spread.clamp_min(1e-4) ** _SMOOTHING / reach.clamp_min(1e-4) ** (1 - _SMOOTHING)
-            # Powers of √2 keep the layer the same when another thread count rounds the sample differently.
-            smooth = torch.exp2((2 * smooth.log2()).round() / 2)
-            centre = (centre * 16).round() / 16
-            self._shrink = 1 / smooth
-            self._shift = -centre / smooth
-            weight, bias = weight * smooth, bias + (weight.double() @ centre.double()).float()
-        # AVX2 adds neighbouring products in 16 bits, which saturates unless their two weights sum to 128 or less.
-        pairs = (weight[:, 0::2] + weight[:, 1::2]).abs().amax(dim=1)
-        self._scales = torch.maximum(weight.abs().amax(dim=1), pairs).clamp_min(1e-12) / 127
-        integers = (weight / self._scales[:, None]).round()
-        self._bias = bias - _GELU_FLOOR * integers.sum(dim=1) * self._scales if after_gelu else bias
-        self._packed = torch.ops.onednn.qlinear_prepack(integers.to(torch.int8), None)
-        self._zeros = torch.zeros(len(weight), dtype=torch.long)
-
-    def _multiply(self, x: Tensor) -> Tensor:
-        if self._after_gelu:
-            step = (x.amax(dim=1, keepdim=True) + _GELU_FLOOR) / 255
-            zero = 0
-            levels = torch.addcmul(_GELU_FLOOR / step + 0.5, x, 1 / step)
-        else:
-            x = torch.addcmul(self._shift, x, self._shrink)
-            step = torch.maximum(x.amax(dim=1, keepdim=True), -x.amin(dim=1, keepdim=True)).clamp_min(1e-12) / 127
-            levels = x.mul_(1 / step).add_(128.5)
-            zero = 128
-        y = torch.ops.onednn.qlinear_pointwise(
-            levels.to(torch.uint8), 1.0, zero, self._packed, self._scales, self._zeros,
-            None, 1.0, 0, torch.float32, "none", [], "",
-        )  # fmt: skip
+            return y
+        step = (x.amax(dim=1, keepdim=True) + _GELU_FLOOR) / 255
+        levels = x.mul_(1 / step).add_(_GELU_FLOOR / step + 0.5)
+        y = self._product(levels)
         return torch.addcmul(self._bias, y, step, out=y)

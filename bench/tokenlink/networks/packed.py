@@ -16,6 +16,11 @@ def onednn_available() -> bool:
     return torch.backends.mkldnn.is_available() and torch.backends.cpu.get_cpu_capability() in ("AVX2", "AVX512")
 
 
+def cpu_has_bf16() -> bool:
+    """In hardware. Emulated, it is slower than fp32."""
+    return torch.cpu._is_avx512_bf16_supported()
+
+
 def _packable(weight: Tensor) -> bool:
     if weight.device.type != "cpu" or not onednn_available():
         return False

@@ -4,7 +4,7 @@ import torch
 
 from tokenlink.networks import hub
 from tokenlink.networks.backbones import BertBackbone
-from tokenlink.networks.packed import onednn_available
+from tokenlink.networks.packed import cpu_has_bf16, onednn_available
 from tokenlink_data.errors import InputError
 
 
@@ -12,7 +12,7 @@ def has_bf16(device: torch.device) -> bool:
     """In hardware. Emulated, it is slower than fp32."""
     if device.type == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
-    return device.type == "cpu" and torch.cpu._is_avx512_bf16_supported()
+    return device.type == "cpu" and cpu_has_bf16()
 
 
 def has_int8(model: str, device: torch.device) -> bool:
@@ -25,4 +25,7 @@ def resolve_precision(requested: str, model: str, device: torch.device) -> str:
         raise InputError("--precision int8 needs an x86 processor and a BERT or RoBERTa model; use fp32")
     if requested != "auto":
         return requested
-    return "bf16" if has_bf16(device) else "int8" if has_int8(model, device) else "fp32"
+    # With AMX, products in bf16 are so fast that the work of quantising may outweigh them. That is not measured.
+    if has_int8(model, device) and not (has_bf16(device) and torch.cpu._is_amx_tile_supported()):
+        return "int8"
+    return "bf16" if has_bf16(device) else "fp32"

@@ -11,9 +11,8 @@ import torch
 import transformers
 from torch import Tensor
 
-from tokenlink.networks import hub
+from tokenlink.networks import hub, int8
 from tokenlink.networks.backbones import Backbone, BertBackbone, HookedBackbone
-from tokenlink.networks.int8 import calibration_packets
 from tokenlink.networks.memory import is_out_of_memory
 from tokenlink_data.vocabulary import Vocabulary
 
@@ -71,8 +70,15 @@ class MaskedPrior:
             self.backbone = BertBackbone(model, int8=precision == "int8")
         if precision == "int8":
             length = model.config.max_position_embeddings - 4
-            sample = self._framed(calibration_packets(vocabulary, length))
-            self.backbone(sample, *torch.ones_like(sample).nonzero(as_tuple=True))
+            sample = self._framed(int8.calibration_packets(vocabulary, length))
+            with int8.one_thread():
+                self.backbone(sample, *torch.ones_like(sample).nonzero(as_tuple=True))
+
+    @property
+    def identity(self) -> list[object]:
+        """All that its answers depend on, for the keys of a cache."""
+        quantiser = int8.CONSTANTS if self.precision == "int8" else ()
+        return [self.revision, self.precision, *quantiser]
 
     def holds(self, passes: int, length: int, rows: int) -> bool:
         """Whether one batch has room for so many `passes` of `length` tokens, and `rows` of V floats."""

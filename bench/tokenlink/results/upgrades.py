@@ -1,6 +1,6 @@
 """Stored folders in this release: what earlier ones left unsaid, and how their runs go on as they began."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -51,3 +51,12 @@ def began_without_general_counts(manifest: Mapping[str, Any]) -> bool:
     sources = [str(scheme["provenance"].get("counts")) for scheme in manifest["schemes"].values()]
     named = any(source == "none" or source.startswith("the unigram of ") for source in sources)
     return named or manifest.get(_GENERAL_COUNTS) is False
+
+
+def began_in_bf16(held: Mapping[str, Any], labels: Collection[str]) -> bool:
+    """Whether the `held` schemes with these labels, or else all of them, ran in bf16 and not in int8."""
+    asked = [label for label in labels if label in held]
+    for group in (asked, held):
+        if precisions := {held[label]["provenance"].get("precision") for label in group} & {"bf16", "int8"}:
+            return precisions == {"bf16"}
+    return False

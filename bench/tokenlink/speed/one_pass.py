@@ -14,7 +14,7 @@ from tokenlink.networks.backbones import BertBackbone
 from tokenlink.networks.int8 import calibration_packets
 from tokenlink.networks.owner import Networks
 from tokenlink.networks.packed import PackedLinear
-from tokenlink.networks.precision import has_int8
+from tokenlink.networks.precision import has_bf16, has_int8
 from tokenlink.priors.masked import Query, spread
 from tokenlink.speed import runtimes
 from tokenlink.speed.clock import fastest, timed
@@ -78,10 +78,11 @@ def _contenders(
     link = workload.link
     ids, rows, columns = inputs
     own = link.models.precision
-    dtype = torch.bfloat16 if own == "bf16" else torch.float32
+    label = "bf16" if own == "bf16" or (own == "int8" and has_bf16(link.device)) else "fp32"
+    dtype = torch.bfloat16 if label == "bf16" else torch.float32
     on_cpu = link.device.type == "cpu"
     int8 = ["int8"] if has_int8(link.models.name, link.device) else []
-    for precision in dict.fromkeys([own, "fp32", *int8]):
+    for precision in dict.fromkeys([own, label, "fp32", *int8]):
         prior = replace(link.models, precision=precision, batch_tokens=ids.numel(), networks=Networks()).masked
         run = partial(prior.log_prior, Query(ids[:, 1:-1], rows.cpu(), columns.cpu() - 1))
         yield f"ours, {precision}", {"bf16": torch.bfloat16, "fp32": torch.float32}.get(precision), run
@@ -90,7 +91,6 @@ def _contenders(
         return model(input_ids=ids).logits[rows, columns].log_softmax(dim=-1)
 
     yield "PyTorch, fp32, whole head", torch.float32, whole
-    label = "bf16" if dtype == torch.bfloat16 else "fp32"
     rivals: dict[str, tuple[torch.dtype | None, Callable[[], runtimes.Runner]]] = {
         f"PyTorch, {label}": (dtype, partial(runtimes.stock, model, inputs, dtype)),
         f"torch.compile, {label}": (dtype, partial(runtimes.compiled, model, inputs, dtype)),

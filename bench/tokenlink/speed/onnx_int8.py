@@ -1,6 +1,8 @@
 """The masked model in smoothed int8 for other runtimes, by ONNX Runtime's quantisers."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -54,6 +56,19 @@ def _settings(file: str) -> dict[str, Any]:
     }
 
 
+@contextmanager
+def _without_advice() -> Iterator[None]:
+    """The quantisers advise on pre-processing through the root logger, and give it a handler if it has none."""
+    root = logging.getLogger()
+    silent = logging.NullHandler()
+    root.addHandler(silent)
+    try:
+        yield
+    finally:
+        root.removeHandler(silent)
+
+
+@_without_advice()
 def quantise_dynamically(file: str) -> None:
     """In place. Each call finds its activations' ranges."""
     from onnxruntime import quantization
@@ -61,6 +76,7 @@ def quantise_dynamically(file: str) -> None:
     quantization.quantize_dynamic(file, file, **_settings(file))
 
 
+@_without_advice()
 def quantise_statically(file: str, sample: dict[str, Any]) -> None:
     """In place, with the activations' ranges in `sample`. OpenVINO reads this form."""
     from onnxruntime import quantization

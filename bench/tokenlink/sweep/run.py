@@ -10,6 +10,7 @@ from typing import Any
 
 from tokenlink.config.run import RunConfig
 from tokenlink.metrics.scoring import Scorer
+from tokenlink.networks.precision import has_bf16
 from tokenlink.results import manifest, summary, upgrades
 from tokenlink.results.locking import holding
 from tokenlink.results.store import MANIFEST, TRACE, RunFolder
@@ -110,8 +111,12 @@ class Sweep:
         variants = [upgrades.continued(variant, held["schemes"]) for variant in self.config.variants()]
         if variants != asked:
             self._lineup = Lineup(variants, self._classes)
-        if self._link.models.counted is None and upgrades.began_without_general_counts(held):
-            self._link.models.uses_general_counts = False
+        models = self._link.models
+        if models.counted is None and upgrades.began_without_general_counts(held):
+            models.uses_general_counts = False
+        may_choose = self.config.precision == "auto" and not self.config.exact and has_bf16(models.device)
+        if may_choose and upgrades.began_in_bf16(held["schemes"], [variant.label for variant in variants]):
+            models.precision = "bf16"
 
     def _admit(self, held: dict[str, Any], schemes: dict[str, Any], scorer: Scorer) -> None:
         """Make the folder ready for this command's results. Every refusal comes before anything is changed."""

@@ -34,7 +34,7 @@ class CheapestFirst(MaskingPolicy):
     def prepare(self, link: Link) -> None:
         super().prepare(link)
         self._prior = prior = link.models.masked
-        self._settings = [_CACHE_FORMAT, "cheapest", _GAP, _ROUNDS, _APART, prior.revision, prior.precision]
+        self._settings = [_CACHE_FORMAT, "cheapest", _GAP, _ROUNDS, _APART, *prior.identity]
         self._cache = OrderCache()
 
     def provenance(self) -> dict[str, str]:
