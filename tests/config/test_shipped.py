@@ -46,6 +46,9 @@ def test_a_recipe_trains(train, file):
 def test_an_experiment_draws_its_figure(cli, small, tiny, corpus, train, monkeypatch, file):
     monkeypatch.setitem(hub._CANONICAL, "openai-community/gpt2", tiny.gpt2)
     config = yaml.safe_load(file.read_text())
+    if "runs/e2e-wikitext" in file.read_text():
+        train(CONFIGS / "train/e2e-wikitext.yaml")
+        train(CONFIGS / "train/ar-wikitext.yaml")
     if "e2e" in config["schemes"]:
         train(CONFIGS / "train/e2e-short.yaml")
         train(CONFIGS / "train/ar-short.yaml")
