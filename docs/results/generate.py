@@ -91,7 +91,7 @@ class Manual:
             **channels.tables(self._scratch),
             **simulate.tables(),
             **_speed_tables("speed"),
-            **_speed_tables("speed-int8"),
+            **_speed_tables("speed-bf16"),
         }
 
     def _paired(self, pairs: list[tuple[str, str]]) -> str:

@@ -25,7 +25,7 @@ class SpeedSettings(Topic):
     exact: bool = Field(False, description="turn every approximation off")
     precision: Literal["auto", "fp32", "bf16", "int8"] = Field("auto", description="the masked model's arithmetic")
     batch_size: int | None = Field(
-        None, ge=1, description="packets in a batch, each at every SNR; by default 2 or 8, or 32 on a GPU"
+        None, ge=1, description="packets in a batch, each at every SNR; by default 4 or 8, or 32 on a GPU"
     )
     batch_tokens: int | None = Field(
         None, ge=1, description="bounds a model call's memory; by default 1024, or 32768 on a GPU"

@@ -24,7 +24,7 @@ GPU_BATCH = 32  # packets; enough to fill the masked model's batches of tokens
 GPU_BATCH_TOKENS = 32768  # about 2 GB of activations
 _CPU_BATCH_TOKENS = 1024  # more are no faster
 _CPU_BATCH = 8  # enough to hide the Trainer's own time
-_MASKED_MODEL_BATCH = 2  # on a CPU these packets are slow, and should reach the disk soon
+_MASKED_MODEL_BATCH = 4  # on a CPU these packets should reach the disk soon, but fewer leave the masking's batches thin
 _MUCH_UNKNOWN = 0.02  # a larger share of unknown tokens earns a warning
 _INSPECTED_PACKETS = 256  # enough to estimate that share
 
