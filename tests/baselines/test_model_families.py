@@ -28,7 +28,7 @@ def model(tiny, tmp_path, kind):
 @pytest.mark.parametrize("kind", ["bart", "deberta", "mobilebert"])
 def test_e2e_is_trained_and_run(cli, tiny, model, empty_cache):
     shared = ["--model", model, "--packet-length", 16]
-    sizes = ["--batch-size", 2, "--validation-packets", 2, "--steps", 2]
+    sizes = ["--batch-size", 2, "--validation-packets", 2, "--steps", 2, "--trainer.precision", "bf16-mixed"]
     trained = cli("train", "e2e", *shared, *sizes, "--embedder", tiny.embedder, "--out", "fit")
     assert trained.status == 0, trained.err
     sent = cli("send", *shared, "--schemes", "e2e,checkpoint=fit", "--embedders", "none", "--snr", 0, "--", "the vote")

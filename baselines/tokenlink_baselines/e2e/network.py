@@ -1,5 +1,6 @@
 """The corrector: ML decisions in, tokens out, in one pass and with no likelihood."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import torch
@@ -33,6 +34,7 @@ class Corrector(nn.Module):
         ends = [vocabulary.tokenizer.cls_token_id, vocabulary.tokenizer.sep_token_id]
         self.register_buffer("signs", to_bits(torch.arange(vocabulary.size), width) * 2.0 - 1.0, persistent=False)
         self.register_buffer("ends", torch.tensor([ends]), persistent=False)
+        self._needs_fp32 = False
         self._try_model(min(_TRIAL_TOKENS, checks.window(model.config, vocabulary.tokenizer) - 2))
 
     @torch.no_grad()
@@ -40,21 +42,27 @@ class Corrector(nn.Module):
         """Refuse now, and not in the first training step, a model that gives no state and no logits for each token."""
         was_training = self.model.training
         self.model.eval()  # dropout would draw random numbers
+        sample = self.ends[:, :1].expand(1, length)
         try:
-            self(self.ends[:, :1].expand(1, length))
+            self(sample)
         except (AttributeError, IndexError, RuntimeError, TypeError, ValueError) as error:
             raise InputError(
                 f"e2e cannot use a model of type {self.model.config.model_type} ({hub.first_line(error)}); "
                 "choose another --model"
             ) from None
+        try:
+            with torch.autocast(sample.device.type, torch.bfloat16):
+                self(sample)
+        except RuntimeError:  # DeBERTa, for one, masks its scores with a number that only fp32 holds
+            self._needs_fp32 = True
         self.model.train(was_training)
 
     def forward(self, decisions: Tensor) -> Tensor:
         """[batch, T] ids to [batch, T, V] logits."""
         ends = self.ends.expand(len(decisions), 2)
-        output = self.model(
-            input_ids=torch.cat([ends[:, :1], decisions, ends[:, 1:]], dim=1), output_hidden_states=True
-        )
+        framed = torch.cat([ends[:, :1], decisions, ends[:, 1:]], dim=1)
+        with torch.autocast(framed.device.type, enabled=False) if self._needs_fp32 else nullcontext():
+            output = self.model(input_ids=framed, output_hidden_states=True)
         states = output.decoder_hidden_states if self.model.config.is_encoder_decoder else output.hidden_states
         agreement = self.trust(states[-1][:, 1:-1]) * self.signs[decisions]
         return output.logits[:, 1:-1, : len(self.signs)] + agreement @ self.signs.T
