@@ -146,7 +146,7 @@ def ratios_by_fade(results: Results) -> str:
 def gains(seven: dict[str, Results]) -> str:
     rows = []
     for corpus, results in seven.items():
-        for rival in ("ml", "huffman-ldpc", "e2e", "attention", "rx-only", "ar"):
+        for rival in (label for label in results.schemes if label != "proposed"):
             cells: list[list[str]] = [[] for _ in results.snrs]
             for figure in results.sims:
                 pairs = zip(means(results, "proposed", figure), means(results, rival, figure), strict=True)

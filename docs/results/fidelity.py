@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from archive import view
-from layout import PAPER_FIGURES, by_snr, gaps, shown
+from layout import PAPER_FIGURES, gaps, shown, table
 
 
 class Comparison(NamedTuple):
@@ -13,35 +13,36 @@ class Comparison(NamedTuple):
     run: str
     scheme: str
     reference: str
-    figures: Sequence[str] = ("SIM", "r")
+    figure: str
 
 
-_SHORT_ORDERS = [
-    Comparison("`ahead`", "fidelity-short", "proposed", "exact order"),
-    Comparison("`true`", "fidelity-short", "with neighbours", "exact order"),
-    Comparison("`false`", "fidelity-short", "without neighbours", "exact order"),
+_RATIO_RUNS = ("fidelity-short", "ratio-64", "ratio-128")
+_DEFAULT_RATIO = [
+    Comparison("the default", "fidelity-short", "proposed", "exact order", "r"),
+    Comparison("the default", "ratio-64", "default", "exact order", "r"),
+    Comparison("the default", "ratio-128", "default", "exact order", "r"),
 ]
-_LONG_ORDERS = [
-    Comparison("`ahead`", "fidelity", "default order", "exact order", ["r"]),
-    Comparison("`true`", "fidelity", "with neighbours", "exact order"),
-    Comparison("`false`", "fidelity", "without neighbours", "exact order"),
+_DEFAULT_SIM = [
+    Comparison("the default", run, "proposed", "exact order", "SIM")
+    for run in ("fidelity-short", "order-64", "order-128")
 ]
-_AMONG_ORDERS = [
-    Comparison("`ahead` minus `true`", "fidelity", "default order", "with neighbours", ["r"]),
-    Comparison("`false` minus `true`", "fidelity", "without neighbours", "with neighbours"),
+_OTHER_RATIO = [
+    *(Comparison("`ahead`", run, "ahead", "exact order", "r") for run in _RATIO_RUNS[1:]),
+    Comparison("`true`", "fidelity-short", "with neighbours", "exact order", "r"),
+    *(Comparison("`false`", run, "without neighbours", "exact order", "r") for run in _RATIO_RUNS),
 ]
 _DETECTION = [
-    Comparison("grouped, behind the lazy order", "fidelity", "lazy order", "reference", ["SIM"]),
-    Comparison("grouped, behind the exact order", "fidelity-short", "exact order", "reference", ["SIM"]),
+    Comparison("grouped, behind the lazy order", "fidelity", "lazy order", "reference", "SIM"),
+    Comparison("grouped, behind the exact order", "fidelity-short", "exact order", "reference", "SIM"),
 ]
-_TOGETHER = [Comparison("the default", "fidelity-short", "proposed", "reference")]
+_TOGETHER = [Comparison("the default", "fidelity-short", "proposed", "reference", "SIM")]
+_SNRS_DB = (0, 5, 10, 15)  # those that are shown; a run may have more, to narrow their pooled intervals
 
 
 def tables(scratch: Path) -> dict[str, str]:
     return {
-        "short-orders": _table("`neighbours`", _SHORT_ORDERS, scratch),
-        "long-orders": _table("`neighbours`", _LONG_ORDERS, scratch),
-        "among-orders": _table("`neighbours`", _AMONG_ORDERS, scratch),
+        "default-order": _table("order", [*_DEFAULT_RATIO, *_DEFAULT_SIM], scratch),
+        "other-orders": _table("`neighbours`", _OTHER_RATIO, scratch),
         "detection": _table("detection", _DETECTION, scratch),
         "together": _table("path", _TOGETHER, scratch),
     }
@@ -49,13 +50,9 @@ def tables(scratch: Path) -> dict[str, str]:
 
 def _table(heading: str, comparisons: Sequence[Comparison], scratch: Path) -> str:
     rows = []
-    for title, run, scheme, reference, figures in comparisons:
+    for title, run, scheme, reference, figure in comparisons:
         results = view(run, [scheme, reference], scratch)
-        size = f"{results.runs[0].summary['packets']} × {results.setting['packet_length']}"
-        paired = results.trials(scheme).minus(results.trials(reference))
-        for name in figures:
-            overall = paired.mean(PAPER_FIGURES[name])
-            assert overall is not None
-            differences = [overall.best, *gaps(results, scheme, reference, PAPER_FIGURES[name])]
-            rows.append([title, size, name, *shown(differences, signed=True)])
-    return by_snr(results, [heading, "packets × T", "figure", "all SNRs"], rows)
+        size = f"{results.packets} × {results.setting['packet_length']}"
+        differences = dict(zip(results.snrs, gaps(results, scheme, reference, PAPER_FIGURES[figure]), strict=True))
+        rows.append([title, size, figure, *shown((differences[snr_db] for snr_db in _SNRS_DB), signed=True)])
+    return table([heading, "packets × T", "figure", *(f"{snr_db} dB" for snr_db in _SNRS_DB)], rows)

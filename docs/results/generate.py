@@ -10,7 +10,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 import channels
@@ -84,7 +84,7 @@ class Manual:
             "rx-soft-by-fade": self._by_fade("rx-soft", "unigram"),
             "soft-behind-masking": self._paired([("proposed + soft", "proposed")]),
             "sent-mask": self._paired([("proposed + sent mask", "proposed")]),
-            "trained": self._paired([("e2e", "ml"), ("ar (trained)", "ar")]),
+            "trained": self._trained(),
             "awgn": by_snr(self.awgn, ["SIM"], ([f"`{s}`", *shown(means(self.awgn, s))] for s in self.awgn.schemes)),
             **fidelity.tables(self._scratch),
             **selective.tables(self._scratch),
@@ -102,6 +102,18 @@ class Manual:
                 differences = shown(gaps(results, scheme, reference), signed=True)
                 rows.append([corpus, f"`{scheme}` minus `{reference}`", *differences])
         return by_snr(self.boards["Europarl"], ["corpus", "SIM (MiniLM)"], rows)
+
+    def _trained(self) -> str:
+        """What each training gains over `ml`, on its own corpus and on the other."""
+        trained = {"e2e": "e2e", "ar": "ar (trained)"}
+        rows = []
+        for scheme, on_europarl in trained.items():
+            labels = {"Europarl": on_europarl, "WikiText": f"{scheme} (WikiText)"}
+            for (source, label), (corpus, name) in product(labels.items(), CORPORA.items()):
+                results = view(name, [label, "ml"], self._scratch)
+                gains = shown(gaps(results, label, "ml"), signed=True)
+                rows.append([f"`{scheme}`", source, corpus, results.packets, *gains])
+        return by_snr(results, ["scheme", "trained on", "tested on", "packets"], rows)
 
     def _by_fade(self, scheme: str, reference: str) -> str:
         edges, rows = [-99, -8, -4, 0, 4, 8, 99], []
