@@ -21,6 +21,7 @@ _DEFAULT_RATIO = [
     Comparison("the default", "fidelity-short", "proposed", "exact order", "r"),
     Comparison("the default", "ratio-64", "default", "exact order", "r"),
     Comparison("the default", "ratio-128", "default", "exact order", "r"),
+    *(Comparison("the same in bf16", run, "default in bf16", "exact order", "r") for run in _RATIO_RUNS[1:]),
 ]
 _DEFAULT_SIM = [
     Comparison("the default", run, "proposed", "exact order", "SIM")
@@ -35,6 +36,7 @@ _DETECTION = [
     Comparison("grouped, behind the lazy order", "fidelity", "lazy order", "reference", "SIM"),
     Comparison("grouped, behind the exact order", "fidelity-short", "exact order", "reference", "SIM"),
 ]
+_PRECISION = [Comparison("int8 minus bf16", "ratio-128", "default", "default in bf16", "r")]
 _TOGETHER = [Comparison("the default", "fidelity-short", "proposed", "reference", "SIM")]
 _SNRS_DB = (0, 5, 10, 15)  # those that are shown; a run may have more, to narrow their pooled intervals
 
@@ -42,6 +44,7 @@ _SNRS_DB = (0, 5, 10, 15)  # those that are shown; a run may have more, to narro
 def tables(scratch: Path) -> dict[str, str]:
     return {
         "default-order": _table("order", [*_DEFAULT_RATIO, *_DEFAULT_SIM], scratch),
+        "precision": _table("the default", _PRECISION, scratch),
         "other-orders": _table("`neighbours`", _OTHER_RATIO, scratch),
         "detection": _table("detection", _DETECTION, scratch),
         "together": _table("path", _TOGETHER, scratch),
