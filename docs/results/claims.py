@@ -86,9 +86,13 @@ def _on_table_one(results: Results) -> Iterator[Claim]:
     yield "The average rule beats the instantaneous one", lead(results, "proposed", ["instantaneous"])
 
 
+def _rivals(results: Results) -> list[str]:
+    return [label for label in results.schemes if label != "proposed"]
+
+
 def _on_rivals(seven: dict[str, Results], policies: Results) -> Iterator[Claim]:
     for corpus, results in seven.items():
-        rivals = [label for label in results.schemes if label != "proposed"]
+        rivals = _rivals(results)
         for figure in results.sims:
             embedder = wording.embedder_name(figure.removeprefix("sim_"))
             yield f"`proposed` leads the seven: {corpus}, {embedder}", lead(results, "proposed", rivals, figure)
@@ -146,7 +150,7 @@ def ratios_by_fade(results: Results) -> str:
 def gains(seven: dict[str, Results]) -> str:
     rows = []
     for corpus, results in seven.items():
-        for rival in (label for label in results.schemes if label != "proposed"):
+        for rival in _rivals(results):
             cells: list[list[str]] = [[] for _ in results.snrs]
             for figure in results.sims:
                 pairs = zip(means(results, "proposed", figure), means(results, rival, figure), strict=True)
