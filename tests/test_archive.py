@@ -41,6 +41,7 @@ def test_schemes_join_or_replace_by_label(archive, run, tmp_path):
     pd.testing.assert_frame_equal(changed.scores[columns], Results([second]).scores[columns], atol=1e-5)
     assert changed.schemes["changed"]["name"] == "unigram"
     assert "bleu1" in changed.figures
+    assert changed.sim_floor == Results([second]).sim_floor != Results([first]).sim_floor
 
     both = archive.view("sample", ["ml", "changed"], scratch)
     assert both.scores.groupby("scheme").size().to_dict() == {"changed": 4, "ml": 4}

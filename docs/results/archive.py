@@ -56,6 +56,8 @@ def _joined(held: dict[str, Any], added: dict[str, Any]) -> dict[str, Any]:
     """What they share is from `held`. A measure may be missing for some schemes."""
     larger = added if added["packets"] > held["packets"] else held
     joined = held | {"packets": larger["packets"], "packets_hash": larger["packets_hash"]}
+    if added["packets"] == joined["packets"]:
+        joined["sim_floor"] = held["sim_floor"] | added["sim_floor"]
     for part in ("model_revisions", "schemes", "measures"):
         joined[part] = held.get(part, {}) | added.get(part, {})
     for part in ("results", "own_floors"):
