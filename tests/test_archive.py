@@ -69,10 +69,3 @@ def test_other_fades_are_refused(archive, run):
     scores.to_csv(file, index=False)
     with pytest.raises(SystemExit, match="other fades"):
         archive.keep(folder)
-
-
-def test_a_comparison_never_mixes_masking_orders(archive, monkeypatch):
-    plain = archive.NO_NEIGHBOURS
-    monkeypatch.setattr(archive, "archived", lambda name: ["ml", "proposed", f"proposed{plain}", f"soft{plain}"])
-    assert archive.alike("sample", ["proposed", "ml"]) == ["proposed", "ml"]
-    assert archive.alike("sample", ["proposed", "soft", "ml"]) == [f"proposed{plain}", f"soft{plain}", "ml"]

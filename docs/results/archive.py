@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from layout import NO_NEIGHBOURS
 from tokenlink.config.run import RunConfig
 from tokenlink.results import store
 from tokenlink.results.merged import Results
@@ -73,21 +72,6 @@ def config_of(config: str) -> RunConfig:
 
 def labels_of(config: str) -> list[str]:
     return [variant.label for variant in config_of(config).variants()]
-
-
-def archived(name: str) -> list[str]:
-    """The schemes of an archived run."""
-    summary = store.RunFolder(HERE / name).read_json(store.SUMMARY)
-    assert summary is not None
-    return list(summary["schemes"])
-
-
-def alike(name: str, labels: Sequence[str]) -> list[str]:
-    """The `labels` on one masking order: the default if all are archived with it, and else `neighbours=false`."""
-    held = archived(name)
-    if all(label in held for label in labels):
-        return list(labels)
-    return [label + NO_NEIGHBOURS if label + NO_NEIGHBOURS in held else label for label in labels]
 
 
 def view(name: str, labels: Sequence[str], scratch: Path) -> Results:

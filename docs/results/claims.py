@@ -4,9 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-import pandas as pd
-
-from layout import NO_NEIGHBOURS, PAPER_FIGURES, SIM, by_fade, by_snr, gaps, means, shown, table
+from layout import PAPER_FIGURES, SIM, by_snr, gaps, means, shown
 from tokenlink.metrics.intervals import Estimate
 from tokenlink.report import paper, wording
 from tokenlink.results.merged import Results
@@ -14,11 +12,11 @@ from tokenlink.results.merged import Results
 LEVEL = 0.01  # two schemes are level where the interval of their difference lies within this
 NEARLY = 0.02
 CLOSE_TO_TABLE = 0.05
-_FADE_EDGES_DB = [-99, -2, 2, 4, 8, 99]
 
 _WORST_FIRST = ("no", "undecided", "level", "yes")
 _RULES = {"average": "proposed", "instantaneous": "instantaneous"}
-TABLE_ONE = list(_RULES.values())
+_ORDERS = {"the default": "", "`neighbours=false`": " (neighbours=false)"}  # how the labels of each end
+TABLE_ONE = [scheme + ending for scheme in _RULES.values() for ending in _ORDERS.values()]
 _BESIDE_THE_PAPER = {"SIM by MPNet": "sim_mpnet", "BLEU-4": "bleu4"}
 
 
@@ -52,16 +50,18 @@ def within(gap: Estimate, limit: float) -> Cell:
     return Cell(_sign(Estimate(limit - abs(gap.mean), gap.ci95, gap.packets)), wording.interval(gap, signed=True))
 
 
-def table_one(default: Results, no_neighbours: Results) -> str:
+def table_one(results: Results) -> str:
     rows = []
     for rule, scheme in _RULES.items():
-        for name, figure in PAPER_FIGURES.items():
-            rows.append([rule, name, "the paper", *(f"{value:.3f}" for value in paper.TABLE_I[figure][rule])])
-            rows.append(["", "", "the default", *shown(means(default, scheme, figure))])
-            rows.append(["", "", "`neighbours=false`", *shown(means(no_neighbours, scheme + NO_NEIGHBOURS, figure))])
-        for name, figure in _BESIDE_THE_PAPER.items():
-            rows.append(["", name, "the default", *shown(means(default, scheme, figure))])
-    return by_snr(default, ["rule", "figure", "from"], rows)
+        for name, figure in (PAPER_FIGURES | _BESIDE_THE_PAPER).items():
+            sources = {order: shown(means(results, scheme + ending, figure)) for order, ending in _ORDERS.items()}
+            if name in PAPER_FIGURES:
+                sources = {"the paper": [f"{value:.3f}" for value in paper.TABLE_I[figure][rule]]} | sources
+            title = [rule, name]
+            for source, cells in sources.items():
+                rows.append([*title, source, *cells])
+                title = ["", ""]
+    return by_snr(results, ["rule", "figure", "from"], rows)
 
 
 def lead(results: Results, scheme: str, rivals: Sequence[str], figure: str = SIM) -> list[Cell]:
@@ -118,33 +118,6 @@ def claims(first: Results, seven: dict[str, Results], policies: Results, iterati
     rows = [[claim, *(cell or "" for cell in cells)] for claim, cells in judged]
     verdicts = [cell.verdict for _, cells in judged for cell in cells if cell]
     return f"{by_snr(first, ['claim'], rows)}\n\n{verdicts.count('undecided')} of these {len(verdicts)} are undecided."
-
-
-def _sequential(results: Results) -> dict[float, str]:
-    """The labels of sequential masking, by ratio."""
-    families = ("sequential", "sequential" + NO_NEIGHBOURS)
-    return {s["swept"]["ratio"]: label for label, s in results.schemes.items() if s["family"] in families}
-
-
-def best_ratios(results: Results) -> str:
-    rows = []
-    ratios = _sequential(results)
-    for place, (snr_db, claimed) in enumerate(zip(results.snrs, (0.5, 0.3), strict=True)):
-        margins = {r: gaps(results, ratios[claimed], label)[place] for r, label in ratios.items() if r != claimed}
-        cells = [wording.interval(margins[r], signed=True) if r in margins else "" for r in ratios]
-        rows.append([f"r = {claimed} is best at {snr_db:g} dB", f"**{verdict(list(margins.values()))}**", *cells])
-    return table(["claim", "verdict", *(f"over r = {r}" for r in ratios)], rows)
-
-
-def ratios_by_fade(results: Results) -> str:
-    """Where each ratio wins and loses."""
-    sims = {}
-    for ratio, label in _sequential(results).items():
-        lines = results.trials(label).lines
-        sims[ratio] = lines[SIM].groupby(pd.cut(lines["instant_snr_db"], _FADE_EDGES_DB, right=False), observed=False)
-    rows = [[f"r = {ratio}", *(f"{sim:z.2f}" for sim in bands.mean())] for ratio, bands in sims.items()]
-    rows.append(["trials", *next(iter(sims.values())).size()])
-    return by_fade(_FADE_EDGES_DB, rows)
 
 
 def gains(seven: dict[str, Results]) -> str:

@@ -16,10 +16,11 @@ from pathlib import Path
 import channels
 import claims
 import fidelity
+import ratios
 import selective
 import simulate
-from archive import HERE, alike, archived, keep, labels_of, view
-from layout import NO_NEIGHBOURS, SIM, against, by_fade, by_snr, gaps, means, shown, table
+from archive import HERE, keep, labels_of, view
+from layout import SIM, against, by_fade, by_snr, gaps, means, shown, table
 from tokenlink.report import wording
 from tokenlink.report.charts import Charts
 from tokenlink.report.drawing import draw
@@ -30,18 +31,18 @@ from tokenlink.speed.benchmark import spelled
 PAGES = [HERE.parents[1] / "README.md", *sorted(HERE.parent.glob("*.md"))]
 CORPORA = {"Europarl": "europarl", "WikiText": "wikitext"}
 _MAIN_FIGURES = (SIM, "sim_mpnet", "chrf")
+_BESIDE_SIM = {"MPNet": "sim_mpnet", "BLEU-4": "bleu4", "chrF": "chrf", "WER": "word_error_rate"}
 _BLOCK = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
 class Manual:
     def __init__(self, scratch: Path) -> None:
         def of(name: str, config: str) -> Results:
-            return view(name, alike(name, labels_of(config)), scratch)
+            return view(name, labels_of(config), scratch)
 
         self.first = view("table1", claims.TABLE_ONE, scratch)
-        self.no_neighbours = view("europarl", [label + NO_NEIGHBOURS for label in claims.TABLE_ONE], scratch)
         self.seven = {corpus: of(name, "schemes") for corpus, name in CORPORA.items()}
-        self.boards = {corpus: view(name, _board_labels(name), scratch) for corpus, name in CORPORA.items()}
+        self.boards = {corpus: of(name, "leaderboard") for corpus, name in CORPORA.items()}
         self.policies, self.ratios = of("europarl", "policies"), of("europarl", "ratios")
         self.iterations, self.stopping = of("wikitext", "iterations"), of("stopping", "stopping")
         self.own_text = {"Europarl v7": of("own-text", "own-text")}
@@ -68,10 +69,8 @@ class Manual:
 
     def tables(self) -> dict[str, str]:
         return {
-            "table-one": claims.table_one(self.first, self.no_neighbours),
+            "table-one": claims.table_one(self.first),
             "claims": claims.claims(self.first, self.seven, self.policies, self.iterations),
-            "best-ratios": claims.best_ratios(self.ratios),
-            "ratios-by-fade": claims.ratios_by_fade(self.ratios),
             "gains": claims.gains(self.seven),
             **{f"leaderboard-{CORPORA[corpus]}": _standings(results) for corpus, results in self.boards.items()},
             "adaptive": against(self.boards, "adaptive", "proposed", _MAIN_FIGURES),
@@ -82,10 +81,11 @@ class Manual:
             "deepsc": against(self.boards, "deepsc", "ml", [SIM, "chrf"]),
             "sscc": against(self.boards, "sscc", "adaptive", [SIM]),
             "rx-soft-by-fade": self._by_fade("rx-soft", "unigram"),
-            "soft-behind-masking": self._paired([("proposed + soft", "proposed")]),
-            "sent-mask": self._paired([("proposed + sent mask", "proposed")]),
+            "soft-behind-masking": self._minus_proposed("proposed + soft"),
+            "sent-mask": self._minus_proposed("proposed + sent mask"),
             "trained": self._trained(),
             "awgn": by_snr(self.awgn, ["SIM"], ([f"`{s}`", *shown(means(self.awgn, s))] for s in self.awgn.schemes)),
+            **ratios.tables(self._scratch),
             **fidelity.tables(self._scratch),
             **selective.tables(self._scratch),
             **channels.tables(self._scratch),
@@ -94,13 +94,11 @@ class Manual:
             **_speed_tables("speed-bf16"),
         }
 
-    def _paired(self, pairs: list[tuple[str, str]]) -> str:
+    def _minus_proposed(self, scheme: str) -> str:
         rows = []
-        for pair in pairs:
-            for corpus, results in self.boards.items():
-                scheme, reference = alike(CORPORA[corpus], pair)
-                differences = shown(gaps(results, scheme, reference), signed=True)
-                rows.append([corpus, f"`{scheme}` minus `{reference}`", *differences])
+        for corpus, results in self.boards.items():
+            differences = shown(gaps(results, scheme, "proposed"), signed=True)
+            rows.append([corpus, f"`{scheme}` minus `proposed`", *differences])
         return by_snr(self.boards["Europarl"], ["corpus", "SIM (MiniLM)"], rows)
 
     def _trained(self) -> str:
@@ -134,29 +132,20 @@ def _speed_tables(name: str) -> dict[str, str]:
     }
 
 
-def _board_labels(name: str) -> list[str]:
-    """The leaderboard's schemes. One that lacks the default masking brings `proposed` without it, to compare with."""
-    held = archived(name)
-    labels = [label if label in held else label + NO_NEIGHBOURS for label in labels_of("leaderboard")]
-    if any(label.endswith(NO_NEIGHBOURS) for label in labels):
-        labels.append("proposed" + NO_NEIGHBOURS)
-    return list(dict.fromkeys(labels))
-
-
 def _standings(results: Results) -> str:
     standings = leaderboard(results).standings
+    snrs = [f"{snr_db:g} dB" for snr_db in results.snrs]
+    heading = ["scheme", *snrs, "minus `proposed`", *_BESIDE_SIM, "exact", "side bits"]
     rows = []
     for knows, title in ((True, "The transmitter knows the channel"), (False, "It does not")):
-        rows.append([f"**{title}**", *[""] * (len(results.snrs) + 6)])
+        rows.append([f"**{title}**", *[""] * (len(heading) - 1)])
         for line in (line for line in standings if line.transmitter_knows_channel == knows):
             curve = [f"{estimate.mean:.3f}" for estimate in means(results, line.scheme)]
             paired = wording.interval(line.difference, signed=True) if line.difference else ""
-            others = [f"{line.means[name]:.3f}" for name in ("sim_mpnet", "chrf", "word_error_rate")]
+            others = [f"{line.means[figure]:.3f}" for figure in _BESIDE_SIM.values()]
             exact, side = wording.percentage(line.means["received_exactly"] or 0), f"{line.means['side_bits']:.0f}"
             name = f"{line.rank}. `{line.scheme}`{' †' if line.own_corpus else ''}"
             rows.append([name, *curve, paired, *others, exact, side])
-    snrs = [f"{snr_db:g} dB" for snr_db in results.snrs]
-    heading = ["scheme", *snrs, "minus `proposed`", "MPNet", "chrF", "WER", "exact", "side bits"]
     return f"{table(heading, rows)}\n\n{wording.floor(results)}"
 
 

@@ -9,7 +9,6 @@ from tokenlink.results.merged import Results
 
 SIM = "sim_minilm"
 PAPER_FIGURES = {"SIM": SIM, "r": "mask_ratio"}
-NO_NEIGHBOURS = " (neighbours=false)"  # ends the label of a scheme that was not run on the default masking order
 
 
 def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

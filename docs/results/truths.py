@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from layout import NO_NEIGHBOURS
-
 #: The instantaneous SNRs, in dB, at which a truth is tabulated.
 GRID_DB = np.arange(-60, 50, 0.02)
 #: At each, a trial has this many equally likely outcomes, which is also how many archived trials are resampled.
@@ -50,8 +48,6 @@ def step(at_db: float, jitter_db: float, scatter: float = 0.06) -> Truth:
 def resampled(kind: str, run: str, scheme: str, figure: str, reference: str | None = None) -> Truth:
     """At each SNR, the outcomes of the archived trials nearest to it."""
     scores = pd.read_csv(Path(__file__).parent / run / "scores.csv")
-    # `coverage.csv` rests on the lines of `proposed` with `neighbours=false`.
-    scores = scores[scores["scheme"] != "proposed"].replace({"scheme": {"proposed" + NO_NEIGHBOURS: "proposed"}})
     table = scores.pivot(index="instant_snr_db", columns="scheme", values=figure)
     table = table[[scheme, reference] if reference else [scheme]].dropna()
     nearest = np.argsort(np.abs(_X - table.index.to_numpy()), axis=1)[:, :_RESAMPLED]
