@@ -10,7 +10,7 @@ from layout import SIM, by_fade, gaps, table
 from tokenlink.report import wording
 from tokenlink.results.merged import Results
 
-_BEST_AT_DB = {5: 0.5, 10: 0.3}  # the paper's
+_BEST_AT_DB = {5.0: 0.5, 10.0: 0.3}  # the paper's
 _FADE_EDGES_DB = [-99, -2, 2, 4, 8, 99]
 
 
