@@ -2,7 +2,7 @@
 
     python docs/results/simulate.py
 
-It takes about six minutes on one core. Fades are the product's own draws, and estimates its own code's.
+It takes about four minutes on one core. Fades are the product's own draws, and estimates its own code's.
 """
 
 from collections.abc import Sequence
