@@ -1,0 +1,1 @@
+"""The pictures corpus: a folder of them, as tensors, crops and packets."""
