@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from tokenlink.channels.laws import fade_law
 from tokenlink.metrics.figures import percentage
 from tokenlink.report import wording
+from tokenlink.results.language_models import may_have_seen_test
 from tokenlink.results.leaderboard import UNFINISHED, Leaderboard
 from tokenlink.results.merged import Results
 
@@ -128,6 +129,11 @@ def merged(results: Results) -> list[str]:
 def own_corpus(board: Leaderboard) -> list[str]:
     marked = [standing.scheme for standing in board.standings if standing.own_corpus]
     return [f"Counted or trained on this corpus's own training split: {listed(marked)}."] if marked else []
+
+
+def seen_test(results: Results, board: Leaderboard) -> list[str]:
+    marked = [standing.scheme for standing in board.standings if may_have_seen_test(results, standing.scheme)]
+    return [f"With a language model that may have seen the test text: {listed(marked)}."] if marked else []
 
 
 def short_trainings(results: Results) -> dict[str, str]:
