@@ -1,4 +1,4 @@
-"""Benchmark schemes that send text as tokens over a noisy wireless link.
+"""Benchmark schemes that send text, pictures or other items as tokens over a noisy wireless link.
 
 The names in `__all__` are the public API. They load on first use, so that the command line answers at once.
 """
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from tokenlink.link.signals import Transmission as Transmission
     from tokenlink.masking.policy import MaskingPolicy as MaskingPolicy
     from tokenlink.metrics.sim import Sim as Sim
+    from tokenlink.modalities.base import Modality as Modality
     from tokenlink.phy.tokens import Evidence as Evidence
     from tokenlink.report.loading import load_results as load_results
     from tokenlink.schemes.composed import build_detector as build_detector
@@ -43,6 +44,7 @@ _HOMES = {
     "KnownChannel": "tokenlink.training.halves",
     "Link": "tokenlink.link.link",
     "MaskingPolicy": "tokenlink.masking.policy",
+    "Modality": "tokenlink.modalities.base",
     "Observation": "tokenlink.link.signals",
     "Packet": "tokenlink_data.packets",
     "Received": "tokenlink.training.halves",

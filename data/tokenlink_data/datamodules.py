@@ -264,4 +264,6 @@ def open_corpus(
     source: Source, vocabulary: Vocabulary, packet_length: int = 128, seed: int = 0, batch_size: int = 8
 ) -> CorpusDataModule:
     """The data module for `source`. A mistake in `source` raises InputError."""
+    if not source.is_text:
+        raise InputError(f"this needs text, which --corpus {source.corpus} is not; choose a corpus of text")
     return _DATA_MODULES.get(source.corpus, CorpusDataModule)(source, vocabulary, packet_length, seed, batch_size)

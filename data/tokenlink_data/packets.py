@@ -1,8 +1,8 @@
 """Packets: runs of consecutive tokens."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import overload
+from dataclasses import dataclass, field
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,11 +15,19 @@ PADDING = -1
 
 @dataclass(frozen=True)
 class Packet:
-    """The tokens sent in one transmission. `text` is `vocabulary.decode(ids)`: what a perfect link delivers."""
+    """The tokens sent in one transmission. `text` is `vocabulary.decode(ids)`: what a perfect link delivers.
+
+    `content` is the item that the tokens were made from, such as a picture. For text it is the `text`.
+    """
 
     index: int
     ids: tuple[int, ...]
     text: str
+    content: Any = field(default=None, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.content is None:
+            object.__setattr__(self, "content", self.text)
 
 
 class Packets(Sequence[Packet]):

@@ -1,7 +1,8 @@
-"""Text to token ids and back."""
+"""Token ids, and how they are spelled."""
 
 import hashlib
 import json
+import re
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from tokenizers.decoders import WordPiece
 from tokenlink_data.errors import InputError
 
 DEFAULT_MODEL = "google-bert/bert-base-uncased"
+NEEDS_TEXT = "this needs text, and these tokens are of another kind; choose a corpus of text"
 _FEW_TOKENS = 8
 
 
@@ -21,6 +23,11 @@ class Vocabulary:
         self.tokenizer = tokenizer
         self.size: int = len(tokenizer)
         self.unknown_id: int | None = tokenizer.unk_token_id
+
+    @property
+    def mask_id(self) -> int:
+        """What stands at a masked position."""
+        return self.tokenizer.mask_token_id
 
     def encode(self, text: str) -> list[int]:
         """Token ids, with no special token added or recognised."""
@@ -66,6 +73,38 @@ class Vocabulary:
         rules = json.loads(self.tokenizer.backend_tokenizer.to_str())
         identity = [sorted(self.tokenizer.get_vocab().items()), rules["normalizer"], rules["pre_tokenizer"]]
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class IdVocabulary(Vocabulary):
+    """Tokens that are no text. Each is spelled as its id, and the id past the last one is the mask."""
+
+    def __init__(self, size: int, fingerprint: str) -> None:
+        self.size = size
+        self.fingerprint = fingerprint
+        self.unknown_id = None
+
+    @property
+    def mask_id(self) -> int:
+        return self.size
+
+    @property
+    def tokenizer(self) -> Any:  # type: ignore[override]
+        raise InputError(NEEDS_TEXT)
+
+    @cached_property
+    def pieces(self) -> list[str]:
+        raise InputError(NEEDS_TEXT)
+
+    def encode(self, text: str) -> list[int]:
+        if not re.fullmatch(r"[0-9 ]*", text):
+            raise InputError(NEEDS_TEXT)
+        return list(map(int, text.split()))
+
+    def decode(self, ids: Sequence[int]) -> str:
+        return " ".join(map(str, ids))
+
+    def spans(self, ids: Sequence[int], text: str) -> list[tuple[int, int]]:
+        return [word.span() for word in re.finditer(r"\S+", text)]
 
 
 def vocabulary_of(model: str) -> Vocabulary:

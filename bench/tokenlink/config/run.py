@@ -1,6 +1,7 @@
 """What `tokenlink run` can be told."""
 
 import contextlib
+from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -10,7 +11,7 @@ from tokenlink.config.channel import ChannelSettings
 from tokenlink.config.entries import SchemeEntry, SchemeList, Variant
 from tokenlink.config.feedback import FeedbackSettings
 from tokenlink.config.limits import MOST_BATCH_PACKETS, MOST_BATCH_TOKENS, MOST_PACKETS, MOST_SCORES
-from tokenlink.config.measures import MeasureSettings
+from tokenlink.config.measures import NONE, MeasureSettings
 from tokenlink.config.settings import Corpus, Settings, flag_of
 from tokenlink.config.snr import SnrList
 from tokenlink.config.topic import Topic
@@ -62,6 +63,12 @@ class RunConfig(
         "batch_size": MOST_BATCH_PACKETS,
         "batch_tokens": MOST_BATCH_TOKENS,
     }
+    off_text: ClassVar[dict[str, Any]] = Settings.off_text | {
+        "embedders": [NONE],
+        "text_metrics": False,
+        "ideal_code": False,
+        "precision": "auto",
+    }
 
     benchmark: str | None = Field(
         None, description="take the setting from this benchmark, and rank among its entries; see `tokenlink benchmarks`"
@@ -87,6 +94,8 @@ class RunConfig(
             raise InputError(f"--exact true computes in fp32; drop --precision {self.precision}")
         if self.counts_path and not self.counts_corpus:
             raise InputError("--counts-path needs --counts-corpus; name the corpus that it holds")
+        if self.counts_corpus and Source(self.counts_corpus).is_text != self.source.is_text:
+            raise InputError(f"--counts-corpus {self.counts_corpus} has other tokens than --corpus {self.corpus}")
         if str(self.trainer.get("precision", "32")) not in ("32", "32-true"):
             raise InputError("trainer.precision would round the channel too; set the model's with --precision")
         return self
@@ -121,6 +130,8 @@ class RunConfig(
             return None
         if self.counts_path is None and self.counts_corpus == self.corpus:
             return self.source
+        if not self.source.is_text:
+            return replace(self.source, corpus=self.counts_corpus, path=self.counts_path)
         language = self.language if self.counts_corpus == "europarl" else "en"
         if self.counts_path is None and self.path is not None:
             with contextlib.suppress(InputError):

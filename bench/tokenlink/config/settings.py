@@ -3,25 +3,29 @@
 import logging
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, ValidationError, field_validator, model_serializer, model_validator
 
 from tokenlink.config.limits import check_extent
+from tokenlink.config.modality import ModalitySettings
 from tokenlink.config.topic import Topic
 from tokenlink.config.tracking import TrackingSettings
 from tokenlink.config.yaml_files import read_yaml, yaml_text
 from tokenlink.plugins.options import unknown
 from tokenlink.plugins.unquoted import Unquoted
+from tokenlink_data.corpora.origin import ITEM_CORPORA, PICTURE_SIZE
 from tokenlink_data.errors import InputError
 from tokenlink_data.source import Source
 
 log = logging.getLogger(__name__)
 
 FORMAT = 1
-Corpus = Literal["sample", "europarl", "wikitext", "text"]
+DEFAULT_MODEL = "google-bert/bert-base-uncased"
+Corpus = Literal["sample", "europarl", "wikitext", "text", "tokens", "pictures", "files"]
 
 # A `config.yaml` beside one of these is the record of a run folder or a training folder.
 _FOLDER_MARKS = ("manifest.json", "training.json")
@@ -30,7 +34,7 @@ _SHOWN_CHARACTERS = 80  # of a value that is refused
 
 
 class TextSettings(Topic):
-    corpus: Corpus = Field("sample", description="the text to use")
+    corpus: Corpus = Field("sample", description="what to send")
     path: str | None = Field(None, description="local copy of the corpus; without it, it comes from the Hub")
     column: str | None = Field(None, description="the column or key that holds the text of a table or JSON file")
     encoding: str | None = Field(None, description="the encoding of a text file, where it cannot be told")
@@ -38,13 +42,9 @@ class TextSettings(Topic):
     sentences: bool = Field(False, description="make each sentence of 4 to 30 words a packet, as DeepSC's papers do")
     rows: bool = Field(False, description="make each row of your table, or line of your file, a packet")
 
-    @property
-    def source(self) -> Source:
-        return Source(self.corpus, self.path, self.column, self.encoding, self.language, self.sentences, self.rows)
-
 
 class LinkSettings(Topic):
-    model: str = Field("google-bert/bert-base-uncased", description="the masked language model, by Hub name or folder")
+    model: str = Field(DEFAULT_MODEL, description="the masked language model, by Hub name or folder")
     packet_length: int = Field(128, ge=1, description="T, the tokens in a packet")
     qam: Literal[4, 16, 64] = Field(4, description="points in the constellation")
     seed: int = Field(0, ge=0, lt=2**32, description="decides the packets, the fading and the noise")
@@ -64,11 +64,52 @@ class RunningSettings(Topic):
         return value
 
 
-class Settings(TextSettings, LinkSettings, RunningSettings, TrackingSettings):
+class Settings(TextSettings, ModalitySettings, LinkSettings, RunningSettings, TrackingSettings):
     """What `run` and `train` both need."""
 
     #: In a folder's own config, a larger number for one of these keys is read as its cap, and not refused.
     stored_caps: ClassVar[dict[str, int]] = {}
+    #: The keys that only text has a use for, with the one value that each may have, and has, for any other corpus.
+    off_text: ClassVar[dict[str, Any]] = {"model": DEFAULT_MODEL}
+
+    @property
+    def source(self) -> Source:
+        return Source(**{field.name: getattr(self, field.name) for field in fields(Source)})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_corpus(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        if values.get("modality") and "corpus" not in values:
+            values = values | {"corpus": "files"}
+        if values.get("corpus") not in ITEM_CORPORA:
+            return values
+        return {key: value for key, value in cls.off_text.items() if key in cls.model_fields} | values
+
+    @model_validator(mode="after")
+    def _fits_corpus(self) -> Self:
+        corpus = self.corpus
+        if corpus not in ITEM_CORPORA and self.modality:
+            raise InputError(f"--corpus {corpus} is text, whose tokens are --model's; drop --modality, or --corpus")
+        if corpus == "files" and not self.modality:
+            raise InputError("--corpus files needs a --modality that reads them; name yours as FILE.py:Class")
+        if corpus == "tokens" and not (self.modality or self.vocab_size):
+            raise InputError("--corpus tokens needs --vocab-size; give the number of tokens that its tokeniser has")
+        if corpus != "tokens" and self.vocab_size:
+            raise InputError("--vocab-size is for --corpus tokens; drop it, or add that")
+        if corpus != "pictures" and self.picture_size != PICTURE_SIZE:
+            raise InputError("--picture-size is for --corpus pictures; drop it, or add that")
+        for key, value in self.off_text.items() if corpus in ITEM_CORPORA else ():
+            if getattr(self, key, value) != value:
+                raise InputError(f"{flag_of(key)} is for text, which --corpus {corpus} is not; drop it")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_unused_keys(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """A config of text is stored as it was before there were other modalities."""
+        unused = {key for key, field in ModalitySettings.model_fields.items() if getattr(self, key) == field.default}
+        return {key: value for key, value in dump(self).items() if key not in unused}
 
     @classmethod
     def resolve(cls, file: str | Path | None = None, overrides: Mapping[str, Any] | None = None) -> Self:

@@ -83,8 +83,7 @@ class MlDetector(Detector):
     poolable = True
 
     def detect(self, evidence: Evidence) -> Detection:
-        mask_id = self.link.vocabulary.tokenizer.mask_token_id
-        return Detection(evidence.most_likely().masked_fill(evidence.masked, mask_id))
+        return Detection(evidence.most_likely().masked_fill(evidence.masked, self.link.vocabulary.mask_id))
 
 
 class UnigramDetector(Detector):

@@ -14,6 +14,7 @@ from torch import Tensor
 from tokenlink.link.signals import Reception, Transmission
 from tokenlink.phy.host import as_lists
 from tokenlink_data.errors import InputError
+from tokenlink_data.vocabulary import Vocabulary
 
 
 def described(value: Any) -> str:
@@ -49,7 +50,7 @@ def checked_transmission(sent: Any, length: int, method: str) -> Transmission:
     )
 
 
-def checked_receptions(returned: Sequence[Any], vocab_size: int, scheme: str) -> list[Reception]:
+def checked_receptions(returned: Sequence[Any], vocabulary: Vocabulary, scheme: str) -> list[Reception]:
     """With ids as plain lists, all brought from the device in one read. A request becomes a plain list too."""
     tensors = [
         (number, field, value)
@@ -61,22 +62,22 @@ def checked_receptions(returned: Sequence[Any], vocab_size: int, scheme: str) ->
     for (number, field, _), values in zip(tensors, as_lists([value for *_, value in tensors]), strict=True):
         changes: dict[str, Any] = {field: values}
         receptions[number] = replace(receptions[number], **changes)
-    return [_checked_reception(received, vocab_size, scheme) for received in receptions]
+    return [_checked_reception(received, vocabulary, scheme) for received in receptions]
 
 
 def _is_flat_tensor(value: Any) -> bool:
     return isinstance(value, Tensor) and value.ndim == 1
 
 
-def _checked_reception(received: Any, vocab_size: int, scheme: str) -> Reception:
+def _checked_reception(received: Any, vocabulary: Vocabulary, scheme: str) -> Reception:
     method = f"{scheme}.receive"
     if not isinstance(received, Reception):
         raise InputError(f"{method} returned {described(received)}; return a Reception")
-    if (received.ids is None) == (received.text is None):
-        raise InputError(f"{method} must return a Reception with either ids or text")
+    if (received.ids is None and received.content is None) == (received.text is None):
+        raise InputError(f"{method} must return a Reception with either ids or text, or with the content of an item")
     if received.text is not None:
         _check_text(received.text, method)
-    ids = _indices(received.ids, vocab_size, method, "ids")
+    ids = _indices(received.ids, max(vocabulary.size, (vocabulary.mask_id or 0) + 1), method, "ids")
     uncorrected = _integers(received.uncorrected, method, "uncorrected")
     if ids is not None and uncorrected is not None and len(uncorrected) < len(ids):
         uncorrected = None  # it only marks mended tokens, which it cannot do unless it lines up with them

@@ -24,6 +24,7 @@ from tokenlink.link.scheme import (
 )
 from tokenlink.link.signals import Observation, Outcome, Reception, Trial
 from tokenlink.link.stopwatch import Stopwatches
+from tokenlink.plugins.state import hashes_of
 from tokenlink_data.errors import InputError
 from tokenlink_data.packets import Packet
 
@@ -48,6 +49,7 @@ class _Answer(NamedTuple):
     ids: Sequence[int] | Tensor | None
     text: str | None
     request: Sequence[bool] | Tensor | None
+    content: str | None
 
 
 @contextmanager
@@ -124,7 +126,8 @@ def _overhears(ends: Ends, trial: Trial, requests: Requests) -> bool:
     """
     vocabulary = ends.link.vocabulary
     ids = tuple((token + 1) % vocabulary.size for token in reversed(trial.packet.ids))
-    decoy = replace(trial, packet=Packet(trial.packet.index, ids, vocabulary.decode(ids)))
+    content = ends.link.modality.render(ids, len(ids))
+    decoy = replace(trial, packet=Packet(trial.packet.index, ids, vocabulary.decode(ids), content))
     observation = _replay(ends, trial, requests).observation()
 
     def answer_after(sent: Trial) -> _Answer:
@@ -205,7 +208,12 @@ def _replay(ends: Ends, trial: Trial, requests: Requests) -> Exchange:
 def _answer(receiver: Scheme, observation: Observation) -> _Answer:
     with torch.inference_mode(), seeded(0):
         (reception,) = receive_trials([_copy(observation)], receiver)
-    return _Answer(reception.ids, reception.text, reception.request)
+    return _Answer(reception.ids, reception.text, reception.request, content_hash(reception))
+
+
+def content_hash(reception: Reception) -> str | None:
+    """By which two receptions' own items can be compared."""
+    return hashes_of({"content": [reception.content]}).get("content")
 
 
 def _copy(observation: Observation) -> Observation:

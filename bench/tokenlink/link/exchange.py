@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -129,7 +130,23 @@ class Exchange:
             feedback_bits=self._feedback_bits,
         )
         received = text_of(got, self._link.vocabulary)
-        return Outcome(self.trial, self.crossing.instant_snr_db, self._sent, got, received, spending)
+        content = self._content(got)
+        if got.content is not None:
+            got = replace(got, content=content)
+        return Outcome(self.trial, self.crossing.instant_snr_db, self._sent, got, received, spending, content)
+
+    def _content(self, got: Reception) -> Any:
+        """The received item."""
+        modality = self._link.modality
+        packet = self.trial.packet
+        try:
+            if got.content is not None:
+                return modality.checked(got.content, packet.content)
+            if got.text is not None:
+                return modality.from_text(got.text)
+        except InputError as error:
+            raise InputError(f"{self._scheme}.receive gave what cannot be scored as {modality.kind}: {error}") from None
+        return modality.render(list(got.ids), len(packet.ids))  # type: ignore[arg-type]
 
 
 def _joined(earlier: Transmission, later: Transmission, device: torch.device) -> Transmission:

@@ -1,12 +1,15 @@
 """What the transmitter and the receiver agree on before any packet is sent."""
 
 import math
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
 import torch
 
 from tokenlink.channels.model import ChannelModel, open_channel, packet_uses
+from tokenlink.modalities.base import Modality
+from tokenlink.modalities.text import Text
 from tokenlink.phy.tokens import TokenCode
 from tokenlink.priors.models import Models
 from tokenlink_data.errors import InputError
@@ -19,6 +22,7 @@ class Link:
 
     `uses_per_token` is the bandwidth N; None stands for a token's K symbols. `channel` is the harness's to draw from.
     A packet may take so many `rounds`, in which its receiver may send back `feedback_bits` in all.
+    The `modality` turns items into tokens and back. By default it is text, in the tokens of the `models`.
     """
 
     code: TokenCode
@@ -29,6 +33,11 @@ class Link:
     channel: ChannelModel = field(default_factory=lambda: open_channel("rayleigh"))
     rounds: int = 1
     feedback_bits: int = 0
+    modality: Modality = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.modality is None:
+            object.__setattr__(self, "modality", Text(self.models.name, self.models.vocabulary))
 
     @property
     def vocabulary(self) -> Vocabulary:
@@ -61,11 +70,16 @@ class Link:
 
 
 def for_one_end(link: Link, private: bool) -> Link:
-    """With counts of its own, and if `private` its own token code, vocabulary and channel too. Networks stay shared."""
+    """With counts of its own, and if `private` its own token code, modality and channel too. Networks stay shared."""
     if not private:
         return replace(link, models=replace(link.models))
-    models = replace(link.models, vocabulary=deepcopy(link.vocabulary))
-    return replace(link, code=deepcopy(link.code), models=models, channel=open_channel(link.channel.spelled))
+    modality = link.modality
+    vocabulary = deepcopy(link.vocabulary)
+    with suppress(TypeError, RuntimeError):  # some tokenisers cannot be copied, such as those with weight_norm
+        modality = deepcopy(modality, {id(link.vocabulary): vocabulary})
+    models = replace(link.models, vocabulary=vocabulary)
+    channel = open_channel(link.channel.spelled)
+    return replace(link, code=deepcopy(link.code), models=models, channel=channel, modality=modality)
 
 
 class Part:
@@ -75,6 +89,8 @@ class Part:
     needs: tuple[str, ...] = ()
     #: Whether its results depend on a flat channel through the instantaneous SNR alone. If so, trials are pooled.
     poolable: bool = False
+    #: The `kind` of modality that it is made for, such as "text". None if any will do.
+    needs_modality: str | None = None
     link: Link
 
     def prepare(self, link: Link) -> None:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from copy import deepcopy
+from dataclasses import replace
 from typing import Any, final
 
 import torch
@@ -53,6 +55,8 @@ class Scheme(LightningModule):
     needs: tuple[str, ...] = ()
     #: Whether its results depend on a flat channel through the instantaneous SNR alone. If so, trials are pooled.
     poolable: bool = False
+    #: The `kind` of modality that it is made for, such as "text". A run on another is refused before it begins.
+    needs_modality: str | None = None
     link: Link
 
     def __init_subclass__(cls, **arguments: Any) -> None:
@@ -144,7 +148,7 @@ def next_transmissions(
     exchanges: Sequence[Exchange], transmitter: Scheme, watch: Stopwatch | None = None
 ) -> list[Transmission]:
     """What the transmitter makes for that round. Nothing is sent yet."""
-    packets = [exchange.trial.packet for exchange in exchanges]
+    packets = [_with_own_content(exchange.trial.packet) for exchange in exchanges]
     known = [_known(transmitter, exchange.trial, exchange.crossing) for exchange in exchanges]
     requests = [exchange.requests for exchange in exchanges]
     half = "retransmit" if requests[0] else "transmit"
@@ -164,7 +168,12 @@ def receive_trials(
     name = type(receiver).__name__
     with (watch or Stopwatch()).lap(receiver.link.device), _watched(receiver, "receive"):
         receptions = one_each(receiver.receive_batch(list(observations)), len(observations), f"{name}.receive_batch")
-    return checked_receptions(receptions, receiver.link.vocabulary.size, name)
+    return checked_receptions(receptions, receiver.link.vocabulary, name)
+
+
+def _with_own_content(packet: Packet) -> Packet:
+    """A transmitter may work on it in place, and the scores compare with it."""
+    return replace(packet, content=deepcopy(packet.content))
 
 
 def _known(transmitter: Scheme, trial: Trial, crossing: Crossing) -> ChannelState | None:

@@ -65,6 +65,8 @@ class Observation:
 class Reception:
     """The received `ids`, in the link's vocabulary and of any length, or else the received `text`.
 
+    Where the items are no text, `content` is the received item, for a scheme that makes it without the modality's
+    decoder. With `ids` beside it, they count as the tokens that arrived, and the measures read the `content`.
     `uncorrected`, the decisions before any prior was used, lets the report mark the tokens that were mended.
     A `request`, of one or more booleans, goes back to the transmitter and starts another round, if one is left.
     """
@@ -75,6 +77,7 @@ class Reception:
     updates_per_token: float | None = None
     lm_passes: float | None = None
     request: Sequence[bool] | Tensor | None = None
+    content: Any = None
 
 
 def text_of(reception: Reception, vocabulary: Vocabulary) -> str:
@@ -111,7 +114,7 @@ class Spending:
 class Outcome:
     """What became of a trial. `packet`, `snr_db`, `sent` and `received` are as in a line of `packets.jsonl`.
 
-    `transmission` holds all rounds, joined, and `reception` is the last round's.
+    `transmission` holds all rounds, joined, and `reception` is the last round's. `content` is the received item.
     """
 
     trial: Trial
@@ -120,6 +123,11 @@ class Outcome:
     reception: Reception
     received: str
     spending: Spending = Spending()
+    content: Any = field(default=None, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.content is None:
+            object.__setattr__(self, "content", self.received)
 
     @property
     def packet(self) -> int:

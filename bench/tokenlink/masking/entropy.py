@@ -61,7 +61,7 @@ def _readings(log_prior: Tensor, true_ids: Tensor) -> Tensor:
 
 def _read(prior: MaskedPrior, passes: Sequence[Pass]) -> Readings:
     truths = np.concatenate([one.ids[one.read] for one in passes])
-    true_ids = torch.from_numpy(truths).to(prior.embeddings.device)
+    true_ids = torch.from_numpy(truths).to(prior.device)
     parts = [_readings(log_prior, true_ids[places]) for places, log_prior in answers(prior, passes)]
     return iter(torch.cat(parts).tolist())
 

@@ -14,6 +14,7 @@ from torch import Tensor
 from tokenlink.networks import hub, int8
 from tokenlink.networks.backbones import Backbone, BertBackbone, HookedBackbone, Renewal
 from tokenlink.networks.memory import is_out_of_memory
+from tokenlink.priors.layout import Layout
 from tokenlink_data.errors import InputError
 from tokenlink_data.vocabulary import Vocabulary
 
@@ -65,12 +66,13 @@ class MaskedPrior:
         model = model.to(device, torch.bfloat16 if precision == "bf16" else torch.float32)
         tokenizer = vocabulary.tokenizer
         self.vocab_size = vocabulary.size
-        self.mask_id: int = tokenizer.mask_token_id
+        self.mask_id = vocabulary.mask_id
+        self.device = device
         self.precision = precision
         self.revision = hub.revision(name)
         self.embeddings: Tensor = model.get_input_embeddings().weight
         self._batch_tokens = batch_tokens
-        self._tokens_a_row = max(_LEAST_TOKENS_A_ROW, round(self.vocab_size / _FLOATS_A_TOKEN))
+        self._tokens_a_row = self._row_cost()
         self._ends = torch.tensor([tokenizer.cls_token_id, tokenizer.sep_token_id], device=device)
         self.backbone: Backbone = HookedBackbone(model)
         if BertBackbone.supports(model.config):
@@ -81,6 +83,14 @@ class MaskedPrior:
             with int8.one_thread():
                 self.backbone(sample, *torch.ones_like(sample).nonzero(as_tuple=True))
 
+    def _row_cost(self) -> int:
+        """The tokens that take as much memory as a row of V floats."""
+        return max(_LEAST_TOKENS_A_ROW, round(self.vocab_size / _FLOATS_A_TOKEN))
+
+    def layout(self, length: int) -> Layout | None:
+        """What masking and detection may assume of a packet of `length` tokens. Of a language model, nothing."""
+        return None
+
     @property
     def identity(self) -> list[object]:
         """All that its answers depend on, for the keys of a cache."""
@@ -90,7 +100,7 @@ class MaskedPrior:
     @property
     def can_keep_states(self) -> bool:
         """A GPU waits for Python and not for arithmetic, so it does better with whole passes."""
-        return isinstance(self.backbone, BertBackbone) and self.embeddings.device.type == "cpu"
+        return isinstance(self.backbone, BertBackbone) and self.device.type == "cpu"
 
     def empty_states(self, length: int) -> Tensor:
         """For a Renewal of a packet of `length` tokens. Its places count `[CLS]` and `[SEP]`."""

@@ -47,6 +47,8 @@ class Models:
     uses_general_counts: bool = True
     _counts: dict[str, Any] = field(default_factory=dict)
     _scope: Hashable = None
+    #: By name, the masked models that the scheme has brought itself.
+    brought: dict[str, "Models"] = field(default_factory=dict, init=False)
 
     def apart(self, cache_owner: str) -> "Models":
         """The same models, loaded and counted anew. Both note their `revisions` in one place."""
@@ -58,12 +60,13 @@ class Models:
 
     @property
     def masked(self) -> MaskedPrior:
-        return self.shared(_MASKED, self._load_masked)
+        return self.shared((_MASKED, self.name), self._load_masked)
 
     @property
     def uses_masked(self) -> bool:
         """Whether the scheme whose turn it is has asked for the masked model."""
-        return (self._scope, _MASKED) in self.networks
+        is_loaded = (self._scope, (_MASKED, self.name)) in self.networks
+        return is_loaded or any(own.uses_masked for own in self.brought.values())
 
     @property
     def in_lockstep(self) -> bool:
@@ -78,6 +81,8 @@ class Models:
         provenance = {"precision": self.precision} if self.uses_masked else {}
         if vars(self).keys() & {"unigram", "bigram"}:
             provenance["counts"] = self.unigram.source
+        for own in self.brought.values():
+            provenance |= own.provenance()
         return provenance
 
     def _load_masked(self) -> MaskedPrior:

@@ -118,6 +118,8 @@ class Lineup:
 
     def _instance(self, entry: _Entry, files: dict[Path, ModuleType], link: Link) -> Scheme:
         scheme = self._build(entry, files, link.seed).scheme
+        for piece in _pieces(scheme):
+            link.modality.require_kind(piece, entry.variant.label)
         scheme.link = for_one_end(link, private=bool(entry.code))
         with remembering(files), seeded((link.seed + 1) % 2**32):  # not the constructor's draws again
             scheme.prepare(scheme.link)
@@ -171,6 +173,7 @@ class Lineup:
                 provenance |= {"feedback": f"--rounds {link.rounds} --feedback-bits {link.feedback_bits}"}
             return {
                 **feedback,
+                "model": next(iter(ends.receiver.link.models.brought), link.models.name),
                 "provenance": provenance,
                 "short_training": short_training,
                 "transmitter_knows_channel": bool(ends.transmitter.transmitter_knows_channel),

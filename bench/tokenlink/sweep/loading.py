@@ -63,7 +63,7 @@ class _Loaded(Carrier):
         device = self.trainer.strategy.root_device
         check_works(device)
         self._turn.enter_context(computing())
-        link = open_link(trials.config, trials.corpus.vocabulary, trials.corpus, device)
+        link = open_link(trials.config, trials.modality, trials.corpus, device)
         self._turn.callback(link.models.networks.close)
         lineup = self._line_up()
         lineup.describe(link, first_trial(trials))
@@ -87,6 +87,7 @@ def _facts(link: Link) -> dict[str, Any]:
     models = link.models
     return {
         "model": models.name,
+        "modality": link.modality.identity,
         "precision": (models.precision, link.exact),
         "counts": models.counted and models.counted.source,
         "constellation": link.code.modem.order,

@@ -28,7 +28,7 @@ from tokenlink.sweep.measuring import Measuring
 from tokenlink.sweep.recorder import Recorder
 from tokenlink.sweep.rescoring import Rescoring
 from tokenlink.sweep.setting import run_folder, run_setting
-from tokenlink.sweep.setup import open_link, warn_of_lost_text
+from tokenlink.sweep.setup import open_link, warn_of_losses
 from tokenlink.sweep.trace import first_snr_db, stopping_trace
 from tokenlink.sweep.trial_data import TrialDataModule, first_trial
 from tokenlink.tracking.live import LiveProgress
@@ -50,9 +50,10 @@ class Sweep:
         self._ranks = Ranks(self._trainer)
         self.failures = Failures(shown=self._ranks.is_first)
         self._trials = TrialDataModule(config=config)
+        config = self._trials.config
         self._corpus = self._trials.corpus
         self._packets = self._trials.packets
-        self._link = open_link(config, self._corpus.vocabulary, self._corpus, self._trainer.strategy.root_device)
+        self._link = open_link(config, self._trials.modality, self._corpus, self._trainer.strategy.root_device)
         self.folder = run_folder(config, run_setting(config, self._corpus, self._link))
         if held := self.folder.read_json(MANIFEST):
             upgrades.keep_channel(held, self._link.channel)
@@ -180,10 +181,11 @@ class Sweep:
 
     def _warn(self) -> None:
         if len(self._packets) < self.config.packets:
+            what = "the text" if self.config.source.is_text else f"the {self.config.split} split"
             log.warning(
-                "the text fills only %d of %d packets; using all of it", len(self._packets), self.config.packets
+                "%s fills only %d of %d packets; using all of it", what, len(self._packets), self.config.packets
             )
-        warn_of_lost_text(self._packets, self._link.vocabulary)
+        warn_of_losses(self._packets, self._link.modality)
 
     def _dispatch(self, schemes: dict[str, Any], scorer: Scorer) -> int:
         self._compare_ranks(schemes)

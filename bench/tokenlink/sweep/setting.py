@@ -26,6 +26,8 @@ def run_setting(config: RunConfig, corpus: CorpusDataModule, link: Link) -> dict
         **config.model_dump(include=_AS_CONFIGURED),
         **_channel_setting(config, link),
         **config.model_dump(include=set(FEEDBACK_KEYS), exclude_defaults=True),
+        **({"modality": identity} if (identity := link.modality.identity) else {}),
+        **config.model_dump(include={"picture_size"}),
         "model": link.models.name,
         "embedders": config.embedder_models(),
         "text_hash": corpus.fingerprint(config.split)[:16],

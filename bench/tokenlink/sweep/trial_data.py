@@ -17,9 +17,10 @@ from tokenlink.config.benchmark import find_benchmark
 from tokenlink.config.run import RunConfig
 from tokenlink.link.link import Link
 from tokenlink.link.signals import Trial
+from tokenlink.modalities.registry import open_modality
 from tokenlink.sweep.carrier import Carrier
-from tokenlink.sweep.setup import open_link, open_vocabulary
-from tokenlink_data.datamodules import CorpusDataModule, open_corpus
+from tokenlink.sweep.setup import open_data, open_link, with_length_of
+from tokenlink_data.datamodules import CorpusDataModule
 from tokenlink_data.errors import InputError
 from tokenlink_data.frozen.corpus import FrozenCorpus
 from tokenlink_data.packets import Packet
@@ -61,12 +62,13 @@ class TrialDataModule(LightningDataModule):
             settings = _settings_on(corpus, settings)
         elif corpus is not None:
             settings["corpus"] = corpus
-        self.config = config = config if isinstance(config, RunConfig) else RunConfig.resolve(config, settings)
-        vocabulary = open_vocabulary(config)
+        config = config if isinstance(config, RunConfig) else RunConfig.resolve(config, settings)
+        self.modality = open_modality(config)
         if not isinstance(corpus, CorpusDataModule):
-            corpus = open_corpus(config.source, vocabulary, config.packet_length, config.seed)
-        elif corpus.vocabulary.fingerprint != vocabulary.fingerprint:
+            corpus = open_data(config, self.modality)
+        elif corpus.vocabulary.fingerprint != self.modality.vocabulary.fingerprint:
             raise InputError(f"the corpus is not cut into the tokens of {config.model}; give the model that it is for")
+        self.config = config = with_length_of(corpus, config)
         self.benchmark = find_benchmark(config.benchmark) if config.benchmark else None
         if self.benchmark:
             corpus = FrozenCorpus(corpus, self.benchmark.text, config.split)
@@ -77,7 +79,7 @@ class TrialDataModule(LightningDataModule):
     @cached_property
     def link(self) -> Link:
         """What both ends agree on, for `load_scheme`. It is on the CPU, and has loaded no weights."""
-        return open_link(self.config, self.corpus.vocabulary, self.corpus, torch.device("cpu"))
+        return open_link(self.config, self.modality, self.corpus, torch.device("cpu"))
 
     def setup(self, stage: str) -> None:
         assert self.trainer is not None

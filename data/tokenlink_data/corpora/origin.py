@@ -6,6 +6,10 @@ from pathlib import Path
 
 from tokenlink_data.errors import InputError
 
+#: The corpora whose packets are items, and no text.
+ITEM_CORPORA = ("tokens", "pictures", "files")
+PICTURE_SIZE = 256
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -18,6 +22,11 @@ class Origin:
     language: str = "en"
     sentences: bool = False
     rows: bool = False
+    picture_size: int = PICTURE_SIZE
+
+    @property
+    def is_text(self) -> bool:
+        return self.corpus not in ITEM_CORPORA
 
     @property
     def has_own_lengths(self) -> bool:
@@ -28,5 +37,6 @@ class Origin:
     def location(self) -> Path:
         """`path`, with `~` expanded."""
         if not self.path:
-            raise InputError(f"--corpus {self.corpus} was given no text to read; name a file or folder with --path")
+            what = "no text" if self.is_text else "nothing"
+            raise InputError(f"--corpus {self.corpus} was given {what} to read; name a file or folder with --path")
         return Path(os.path.expanduser(self.path))  # noqa: PTH111 (Path.expanduser raises on "~$notes.txt")

@@ -1,0 +1,1 @@
+"""What is sent: text, or any items that a tokeniser turns into ids."""
