@@ -22,7 +22,7 @@ class Harq(Scheme):
     evenly, but the first takes more where the block would not fit in it.
 
     Args:
-        causal_model: A model of GPT-2's architecture.
+        causal_model: Any causal language model.
     """
 
     needs = ("causal model", "token counts")

@@ -16,7 +16,7 @@ class Sscc(Scheme):
 
     Args:
         rate: Information bits for each bit that the packet's channel uses hold on the link's QAM.
-        causal_model: A model of GPT-2's architecture.
+        causal_model: Any causal language model.
     """
 
     needs = ("causal model", "token counts")

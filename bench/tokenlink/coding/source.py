@@ -11,9 +11,10 @@ from tokenlink.coding.arithmetic import Cell, Decoder, cell, cumulative, encode
 from tokenlink.coding.selection import Selector
 from tokenlink.link.link import Link
 from tokenlink.link.signals import Reception
+from tokenlink.networks import causal, hub
+from tokenlink.networks.predictor import weights_dtype
 from tokenlink.priors.bigram import Bigram
 from tokenlink.priors.respelled import Reader, RespelledPrior
-from tokenlink_data.errors import InputError
 
 # A message is one of these modes, then tokens, then END unless the bits or the packet's length run out first.
 _TEXT, _KEYWORDS, _RAW = range(3)
@@ -39,9 +40,10 @@ class Message:
 
 
 class SourceCoder:
-    """An arithmetic coder on `causal_model`, which has GPT-2's architecture, and the link's counts.
+    """An arithmetic coder on `causal_model`, which is any causal language model, and the link's counts.
 
-    Make it in `prepare`. All coders of one model share the network.
+    Make it in `prepare`. All coders of one model share the network. Their bits never depend on the batch, and with
+    GPT-2 not on the machine either. Should a decoder get other probabilities than its encoder, it raises InputError.
     """
 
     def __init__(self, link: Link, causal_model: str = "openai-community/gpt2") -> None:
@@ -60,7 +62,9 @@ class SourceCoder:
         self._end = len(pieces)
 
     def provenance(self) -> dict[str, str]:
-        return {"counts": self._counts}
+        """The counts, and the model's arithmetic where another machine may round it differently."""
+        arithmetic = self._prior.arithmetic
+        return {"counts": self._counts} | ({"arithmetic": arithmetic} if arithmetic else {})
 
     def most_bits(self, length: int) -> int:
         """A budget in which any packet of `length` tokens fits whole."""
@@ -124,7 +128,10 @@ class SourceCoder:
     def decode(self, messages: Sequence[tuple[Sequence[int], int]]) -> list[Reception]:
         """For each of any bits and a packet length: the tokens that the bits settle."""
         openings = [tuple(bits[:_OPENING_BITS]) for bits, _ in messages]
-        turn_of = {opening: number // self._most_texts for number, opening in enumerate(dict.fromkeys(openings))}
+        # A turn takes as many steps as its longest text, so texts of like length go together.
+        longest_first = sorted(range(len(messages)), key=lambda number: -len(messages[number][0]))
+        distinct = dict.fromkeys(openings[number] for number in longest_first)
+        turn_of = {opening: number // self._most_texts for number, opening in enumerate(distinct)}
         found: dict[int, Reception] = {}
         for turn in sorted(set(turn_of.values())):
             numbers = [number for number, opening in enumerate(openings) if turn_of[opening] == turn]
@@ -167,10 +174,8 @@ class SourceCoder:
 
 
 def _load_prior(link: Link, causal_model: str) -> RespelledPrior:
-    bigram = link.models.bigram
-    model, own = link.models.load_causal(causal_model)
-    if model.config.model_type != "gpt2":
-        raise InputError(
-            f"the source coder needs a model of GPT-2's architecture, which {causal_model} is not; use gpt2"
-        )
-    return RespelledPrior(model, own, link.vocabulary, bigram.frequency if bigram else None, link.device)
+    models = link.models
+    name = hub.canonical(causal_model)
+    model, own = causal.load(name, weights_dtype(hub.load_config(name), link.device, models.precision), link.device)
+    models.revisions[name] = hub.revision(name)
+    return RespelledPrior(model, own, link.vocabulary, models.bigram.frequency if models.bigram else None)

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from scipy.special import ndtr
 
-from tokenlink.networks import checks
+from tokenlink.networks import causal
 from tokenlink_data.vocabulary import Vocabulary
 
 
@@ -29,9 +29,15 @@ def delivery_probability(bits: float, snr: np.ndarray) -> float:
 
 @torch.no_grad()
 def code_length_bits(text: str, model: Any, vocabulary: Vocabulary) -> float:
-    """−log₂ p(text) under a causal `model`. Past its window, each token sees at least half a window before it."""
-    ids = torch.tensor([vocabulary.tokenizer.eos_token_id, *vocabulary.encode(text)], device=model.device)
-    window = checks.window(model.config, vocabulary.tokenizer)
+    """−log₂ p(text) under a causal `model`. Past its window, each token sees at least half a window before it.
+
+    A text that the model's tokens cannot spell costs its bytes in UTF-8, since their code would not deliver it.
+    """
+    tokens = vocabulary.encode(text)
+    if vocabulary.decode(tokens).split() != text.split():
+        return 8.0 * len(text.encode())
+    ids = torch.tensor([causal.start_id(model.config, vocabulary), *tokens], device=model.device)
+    window = min(causal.window(model.config), vocabulary.tokenizer.model_max_length)
     nats = 0.0
     coded = 0
     while coded < len(ids) - 1:

@@ -22,6 +22,22 @@ _EXP_STEPS = 1024  # entries of the table of exp in one unit
 _EXP_REACH = 24  # exp(−24) rounds to zero in 32 bits
 _ROW_BLOCK = 4  # MKL multiplies 8 rows in half the time of 7
 
+ATTENTION_SCALE = 2.0**20
+FREQUENCY_SCALE = 2.0**32
+
+
+class ExpTable:
+    """exp(scores − their maximum) times `scale`, in whole numbers. The table ends in zero."""
+
+    def __init__(self, scale: float, device: torch.device) -> None:
+        decay = torch.exp(torch.arange(_EXP_STEPS * _EXP_REACH + 1, dtype=torch.float64) / -_EXP_STEPS)
+        self._table = (decay * scale).round().to(device)
+
+    def __call__(self, scores: Tensor) -> Tensor:
+        """Along the last dimension of float64 `scores`. A row with a NaN gives zeros."""
+        below = (scores.amax(dim=-1, keepdim=True) - scores).nan_to_num_(_EXP_REACH).clamp_max_(_EXP_REACH)
+        return self._table[below.mul_(_EXP_STEPS).round_().long()]
+
 
 def _snap(values: Tensor, grid: float = _ACTIVATION) -> Tensor:
     return _snap_in_place(values.detach().to(torch.float64, copy=True), grid)
@@ -47,6 +63,8 @@ def _by_output(name: str, weight: Tensor) -> Tensor:
 class FixedPointGpt2:
     """`outputs` are the token ids whose probabilities are wanted. The model is left without its weights."""
 
+    arithmetic = None
+
     def __init__(self, model: Any, outputs: Tensor, device: torch.device) -> None:
         config = model.config
         self.window: int = config.n_positions
@@ -63,9 +81,11 @@ class FixedPointGpt2:
         reach = int(_GELU_REACH * _ACTIVATION)
         points = torch.arange(-reach, reach + 1, dtype=torch.float64) / _ACTIVATION
         self._gelu_table = _snap(torch.nn.functional.gelu(points, approximate="tanh")).to(device)
-        decay = torch.exp(torch.arange(_EXP_STEPS * _EXP_REACH + 1, dtype=torch.float64) / -_EXP_STEPS)
-        self._attention_table = _snap(decay, 2.0**20).to(device)
-        self._output_table = (decay * 2.0**32).round().to(device)
+        self._attention_exp = ExpTable(ATTENTION_SCALE, device)
+        self._output_exp = ExpTable(FREQUENCY_SCALE, device)
+
+    def begin(self) -> KeyValues:
+        return KeyValues()
 
     def __call__(self, ids: Tensor, cache: KeyValues) -> Tensor:
         """The hidden states [batch, n, d] of `ids` [batch, n], which follow those in `cache` and are added to it."""
@@ -79,7 +99,7 @@ class FixedPointGpt2:
             query = projected[0]
             key, value = cache.joined(number, projected[1:])
             scores = (query @ key.mT).mul_(query.shape[-1] ** -0.5).masked_fill_(future, -math.inf)
-            attention = _exp(scores, self._attention_table)
+            attention = self._attention_exp(scores)
             context = _snap(attention @ value / attention.sum(dim=-1, keepdim=True)).transpose(1, 2).flatten(2)
             hidden = hidden + self._linear(context, f"{layer}.attn.c_proj")
             expanded = self._linear(self._norm(hidden, f"{layer}.ln_2"), f"{layer}.mlp.c_fc")
@@ -89,7 +109,7 @@ class FixedPointGpt2:
 
     def frequencies(self, hidden: Tensor) -> Tensor:
         """Whole numbers in proportion to the next token's probabilities: [..., d] to [..., outputs], on the CPU."""
-        return _exp(_product(hidden, self._head), self._output_table).cpu()
+        return self._output_exp(_product(hidden, self._head)).cpu()
 
     def _linear(self, x: Tensor, name: str) -> Tensor:
         return _snap_in_place(_product(x, self._weights[f"{name}.weight"]).add_(self._weights[f"{name}.bias"]))
@@ -103,9 +123,3 @@ class FixedPointGpt2:
     def _gelu(self, x: Tensor) -> Tensor:
         index = ((x.clamp(-_GELU_REACH, _GELU_REACH) + _GELU_REACH) * _ACTIVATION).long()
         return torch.where(x > _GELU_REACH, x, self._gelu_table[index])
-
-
-def _exp(scores: Tensor, table: Tensor) -> Tensor:
-    """exp(scores − their maximum), on the table's scale. The table ends in zero."""
-    below = (scores.amax(dim=-1, keepdim=True) - scores).clamp_max_(_EXP_REACH)
-    return table[below.mul_(_EXP_STEPS).round_().long()]

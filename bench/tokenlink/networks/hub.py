@@ -9,7 +9,7 @@ import torch
 import transformers
 from huggingface_hub import try_to_load_from_cache
 from huggingface_hub.utils import HFValidationError
-from transformers.models.auto.modeling_auto import MODEL_FOR_MASKED_LM_MAPPING_NAMES
+from transformers.models.auto.modeling_auto import MODEL_FOR_CAUSAL_LM_MAPPING_NAMES, MODEL_FOR_MASKED_LM_MAPPING_NAMES
 
 from tokenlink.networks import checks
 from tokenlink.networks.reach import why_out_of_reach
@@ -108,15 +108,18 @@ def load_vocabulary(name: str) -> Vocabulary:
 def causal_vocabulary(name: str, named_by: str = "") -> Vocabulary:
     """Fails, without loading any weights, unless the model is a causal one."""
     vocabulary = load_vocabulary(name)
-    tokenizer = vocabulary.tokenizer
-    if load_config(name).is_encoder_decoder or tokenizer.mask_token_id is not None or tokenizer.eos_token_id is None:
+    config = load_config(name)
+    # BERT and its kin have a causal form too, which their config must ask for.
+    is_decoder = getattr(config, "is_decoder", False) or getattr(config, "causal", False)
+    is_masked = config.model_type in MODEL_FOR_MASKED_LM_MAPPING_NAMES and not is_decoder
+    if config.model_type not in MODEL_FOR_CAUSAL_LM_MAPPING_NAMES or config.is_encoder_decoder or is_masked:
         raise InputError(f"{named_by}{name} is not a causal language model; choose one such as gpt2")
     return vocabulary
 
 
 def load_weights(auto_class: Any, name: str, **arguments: Any) -> Any:
-    """The fp32 model in evaluation mode. Fails if any weight is missing, where transformers would draw it at random."""
-    model, report = load(auto_class.from_pretrained, name, **AS_WRITTEN, output_loading_info=True, **arguments)
+    """In evaluation mode, and fp32 by default. Fails if a weight is missing, as transformers would draw it."""
+    model, report = load(auto_class.from_pretrained, name, **AS_WRITTEN | arguments, output_loading_info=True)
     if missing := sorted(report["missing_keys"]):
         raise InputError(f"model {name!r} lacks {len(missing)} weights, such as {missing[0]}; choose one with its head")
     return model.eval()

@@ -1,4 +1,4 @@
-"""GPT-2 as a left-to-right prior over another vocabulary, with the same bits at both ends of the link."""
+"""A causal model as a left-to-right prior over another vocabulary, with the same bits at both ends of the link."""
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
@@ -7,9 +7,11 @@ from typing import Any, TypeVar
 import numpy as np
 import torch
 
-from tokenlink.networks.fixed_point import FixedPointGpt2
-from tokenlink.networks.key_values import KeyValues
-from tokenlink.priors.spelling import spellings
+from tokenlink.networks.causal import start_id
+from tokenlink.networks.predictor import predictor
+from tokenlink.priors.agreement import Agreement
+from tokenlink.priors.spelling import Speller, spellings
+from tokenlink_data.errors import InputError
 from tokenlink_data.vocabulary import Vocabulary
 
 Result = TypeVar("Result")
@@ -28,7 +30,7 @@ class _Thread:
 
     readers: list[int]
     row: int
-    previous: int | None
+    said: tuple[int, ...]
     unread: list[int]
 
 
@@ -40,18 +42,17 @@ def _seated(threads: Sequence[_Thread]) -> list[_Thread]:
 
 
 class RespelledPrior:
-    """A token is as likely as the first GPT-2 tokens of its spellings, shared by frequency with those alike.
+    """A token is as likely as the model's first tokens of its spellings, shared by frequency with those alike.
 
-    GPT-2 reads the text with its capitals and spacing guessed by rule, since it predicts cased text far better.
-    `frequency` [V] is the tokens' law with no context; without one, a token's rank in GPT-2's vocabulary stands in.
+    The model reads the text with its capitals and spacing guessed by rule, since it predicts cased text far better.
+    `frequency` [V] is the tokens' law with no context; without one, a token's rank among the model's `own` stands in.
     """
 
-    def __init__(
-        self, model: Any, own: Vocabulary, vocabulary: Vocabulary, frequency: np.ndarray | None, device: torch.device
-    ) -> None:
+    def __init__(self, model: Any, own: Vocabulary, vocabulary: Vocabulary, frequency: np.ndarray | None) -> None:
         self._own = own
+        self._spell = Speller(own)
         self._pieces = vocabulary.pieces
-        self._start = own.tokenizer.eos_token_id
+        self._start = start_id(model.config, own)
         self._uncased = vocabulary.encode("The") == vocabulary.encode("the")
         written = spellings(vocabulary, own)
         self._usual = [choices[0] for choices in written]
@@ -62,19 +63,25 @@ class RespelledPrior:
         self._token, first = np.array(sorted(pairs)).T
         outputs, self._first = np.unique(first, return_inverse=True)
         self._share = self.frequency[self._token] / np.bincount(self._first, self.frequency[self._token])[self._first]
-        self._model = FixedPointGpt2(model, torch.from_numpy(outputs), device)
+        self._model = predictor(model, torch.from_numpy(outputs))
+        self._agreement = Agreement()
+        self.arithmetic = self._model.arithmetic
 
     def _spelling(self, previous: int | None, token: int) -> Sequence[int]:
         before = "" if previous is None else self._pieces[previous].strip()
         word = self._pieces[token].strip()
         if word.isalnum() and word != self._pieces[token]:
             if before in _SENTENCE_ENDS and self._uncased and word.isalpha():
-                return self._own.encode(" " + word.capitalize())
+                return self._spell([" " + word.capitalize()])[0]
             if before in _OPENERS + _JOINERS:
-                return self._own.encode(self._own.decode(self._usual[token]).lstrip())
-        return self._own.encode(" " + word) if word in _OPENERS else self._usual[token]
+                return self._spell([self._own.decode(self._usual[token]).lstrip()])[0]
+        return self._spell([" " + word])[0] if word in _OPENERS else self._usual[token]
 
-    def _probs(self, frequencies: np.ndarray) -> np.ndarray:
+    def _probs(self, said: Sequence[int], frequencies: np.ndarray) -> np.ndarray:
+        """Of the token that follows those `said`."""
+        if not frequencies.any():
+            raise InputError("the causal model gives NaN; check its weights")
+        self._agreement.check(hash(tuple(said)), frequencies)
         weights = np.bincount(self._token, np.floor(frequencies[self._first] * self._share)) + 1
         return weights / weights.sum()
 
@@ -86,30 +93,32 @@ class RespelledPrior:
             places.append(len(text) - 1)
             text += self._spelling(previous, token)
         windows = torch.tensor([text]).split(self._model.window, dim=1)
-        hidden = torch.cat([self._model(window, KeyValues())[0] for window in windows])[places]
-        return (self._probs(row) for rows in hidden.split(64) for row in self._model.frequencies(rows).numpy())
+        hidden = torch.cat([self._model(window, self._model.begin())[0] for window in windows])[places]
+        rows = (row for some in hidden.split(64) for row in self._model.frequencies(some).numpy())
+        return (self._probs(ids[:count], row) for count, row in enumerate(rows))
 
     @torch.no_grad()
     def read(self, readers: Sequence[Reader[Result]]) -> list[Result]:
-        """Run decoders side by side, one GPT-2 token a step. They are sent just what `along` gave their encoders."""
+        """Run decoders side by side, one model token a step. They are sent just what `along` gave their encoders."""
         results: dict[int, Result] = {}
         for reader in readers:
             next(reader)
-        threads = [_Thread(list(range(len(readers))), 0, None, [self._start])] if readers else []
-        cache = KeyValues()
+        threads = [_Thread(list(range(len(readers))), 0, (), [self._start])] if readers else []
+        cache = self._model.begin()
         while threads:
             if cache.length == self._model.window:
-                cache = KeyValues()
+                cache = self._model.begin()
             hidden = self._model(torch.tensor([[thread.unread.pop(0)] for thread in threads]), cache)
             due = [thread for thread in threads if not thread.unread]
             threads = [thread for thread in threads if thread.unread]
-            frequencies = self._model.frequencies(hidden[[thread.row for thread in due], 0]).numpy()
+            frequencies = self._model.frequencies(hidden[[thread.row for thread in due], 0]).numpy() if due else ()
             for thread, row in zip(due, frequencies, strict=True):
-                threads += self._branches(thread, self._probs(row), readers, results)
+                threads += self._branches(thread, self._probs(thread.said, row), readers, results)
             threads = _seated(threads)
             cache.keep([thread.row for thread in threads])
             for place, thread in enumerate(threads):
                 thread.row = place
+        self._agreement.forget_oldest()
         return [results[number] for number in range(len(readers))]
 
     def _branches(
@@ -125,8 +134,9 @@ class RespelledPrior:
                 continue
             assert token is not None
             by_token.setdefault(token, []).append(number)
+        previous = thread.said[-1] if thread.said else None
         return [
-            _Thread(numbers, thread.row, token, list(self._spelling(thread.previous, token)))
+            _Thread(numbers, thread.row, (*thread.said, token), list(self._spelling(previous, token)))
             for token, numbers in by_token.items()
         ]
 
