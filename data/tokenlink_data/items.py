@@ -54,7 +54,7 @@ class OnDemand(Sequence[Entry]):
 
 
 class ItemDataModule(CorpusDataModule):
-    """A corpus of items, each of which is one packet. A subclass writes `has_split`, `items` and `fingerprint`."""
+    """A corpus of items, each of which is one packet. A subclass writes the four methods that raise here."""
 
     #: Whether packets go on past the last item, with the same items on other draws of the channel.
     repeats = False
@@ -78,6 +78,13 @@ class ItemDataModule(CorpusDataModule):
     def fingerprint(self, split: str) -> str:
         """A hash of the split's items, the same wherever they lie."""
         raise NotImplementedError
+
+    def item_hash(self, split: str, number: int) -> str:
+        """What a benchmark knows an item by in any copy, on any machine. It is stored, so it must never change."""
+        raise NotImplementedError
+
+    def item_count(self, split: str) -> int:
+        return len(self.items(split))
 
     @cached_property
     def packet_length(self) -> int:  # type: ignore[override]
@@ -177,6 +184,9 @@ class TokensDataModule(ItemDataModule):
     def ids(self, split: str, number: int) -> tuple[int, ...]:
         return tuple(self._rows[split][number].ravel().tolist())
 
+    def item_hash(self, split: str, number: int) -> str:
+        return hashlib.sha256(self._rows[split][number].astype("<i4").tobytes()).hexdigest()[:16]
+
     def fingerprint(self, split: str) -> str:
         self.require(split)
         if split not in self._fingerprints:
@@ -227,6 +237,10 @@ class FilesDataModule(ItemDataModule):
     def fingerprint(self, split: str) -> str:
         self.require(split)
         return json_digest([_file_hash(file, file.stat().st_mtime_ns) for file in self._files[split]])[:16]
+
+    def item_hash(self, split: str, number: int) -> str:
+        file = self._files[split][number]
+        return _file_hash(file, file.stat().st_mtime_ns)[:16]
 
     def _read(self, file: Path) -> Any:
         try:

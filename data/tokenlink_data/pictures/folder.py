@@ -37,11 +37,11 @@ _CROPPING_SCALE = 2
 
 
 class Pictures(Sequence[torch.Tensor]):
-    """The pictures with these `hashes`, each read from its file when it is asked for."""
+    """The pictures in `files`, in the order of the hashes that key them. Each is read when it is asked for."""
 
-    def __init__(self, hashes: list[str], files: Mapping[str, File], size: int) -> None:
-        self.hashes = hashes
-        self._files = files
+    def __init__(self, files: Mapping[str, File], size: int) -> None:
+        self.files = files
+        self.hashes = sorted(files)
         self._size = size
 
     def __len__(self) -> int:
@@ -54,7 +54,7 @@ class Pictures(Sequence[torch.Tensor]):
     def __getitem__(self, index: int | slice) -> torch.Tensor | list[torch.Tensor]:
         if isinstance(index, slice):
             return [self[position] for position in range(len(self))[index]]
-        file = self._files[self.hashes[index]]
+        file = self.files[self.hashes[index]]
         pixels = central_square(decode(file), self._size)
         if pixels_hash(pixels) != self.hashes[index]:
             raise InputError(f"{file} has changed since it was first read; restore it, or start again")
@@ -75,13 +75,11 @@ class PictureFolder:
 
     def __init__(self, path: str | Path, size: int = 256) -> None:
         check_size(size)
-        if not path:
-            raise InputError("--corpus pictures was given none to read; name a file or folder with --path")
         self.location = Origin("pictures", str(path)).location
         if not (self.location.is_dir() or self.location.is_file()):
             raise InputError(f"{legible(str(path))} is no file or folder; check --path")
         self.size = size
-        self._by_hash: dict[str, dict[str, File]] = {}
+        self._pictures: dict[str, Pictures] = {}
 
     @property
     def description(self) -> str:
@@ -98,8 +96,11 @@ class PictureFolder:
 
     def pictures(self, split: str) -> Pictures:
         """Each distinct picture of the split once. One that is also in the test split is in no other."""
-        files = self._files(split)
-        return Pictures(sorted(files), files, self.size)
+        if not self.has_split(split):
+            raise InputError(f"{self.description} has no {split} split; {self.remedy}")
+        if split not in self._pictures:
+            self._pictures[split] = Pictures(self._distinct(split), self.size)
+        return self._pictures[split]
 
     def crops(self, split: str, size: int, count: int, seed: int = 0) -> Crops:
         """A Dataset of `count` zoomed, turned and mirrored crops, float32 of shape [3, size, size] from 0 to 1.
@@ -108,7 +109,7 @@ class PictureFolder:
         """
         if not 1 <= size <= self.size:
             raise InputError(f"cannot cut crops of {size} pixels from pictures of {self.size}; give a size that fits")
-        files = self._files(split)
+        files = self.pictures(split).files
         side = self.size * _CROPPING_SCALE
 
         def store(path: Path) -> Facts:
@@ -121,19 +122,9 @@ class PictureFolder:
         squares: Any = np.memmap(path, np.uint8, "r", shape=(len(files), side, side, 3))
         return Crops(squares, self.size, size, count, seed)
 
-    def _files(self, split: str) -> dict[str, File]:
-        """The split's files by the hash of their pictures."""
-        if split not in SPLITS:
-            raise InputError(f"there is no split {split!r}; choose one of {', '.join(SPLITS)}")
-        if not self.has_split(split):
-            raise InputError(f"{self.description} has no {split} split; {self.remedy}")
-        if split not in self._by_hash:
-            self._by_hash[split] = self._distinct(split)
-        return self._by_hash[split]
-
     def _distinct(self, split: str) -> dict[str, File]:
         listed = self._listed[split]
-        tested = self._files("test") if split != "test" and self.has_split("test") else {}
+        tested = self.pictures("test").files if split != "test" and self.has_split("test") else {}
         files = {digest: file for digest, file in hash_files(listed, self.size).items() if digest not in tested}
         if not files:
             raise InputError(f"all pictures in the {split} split of {self.description} are test pictures; add others")
