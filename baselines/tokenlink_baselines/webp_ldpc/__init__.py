@@ -1,0 +1,1 @@
+"""The conventional system for pictures: WebP, then 5G LDPC."""
