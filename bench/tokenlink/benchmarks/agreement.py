@@ -70,7 +70,8 @@ class Pairs:
         worst = {f"{metric} on the worst {part}": gaps[place <= share] for part, share in _WORST_PARTS.items()}
         found = [
             self._fades(),
-            self._scoring(),
+            # A scheme that gives an item without its tokens has no errors to count.
+            *([self._scoring()] if "received_exactly" in self.here else []),
             _signs("signs", {metric: gaps}),
             _signs("worst signs", worst),
             _signs("other signs", {name: self.gaps[name] for name in self.gaps if name != metric}),

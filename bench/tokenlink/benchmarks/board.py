@@ -13,7 +13,7 @@ from tokenlink.results.comparable import Run, read_run
 from tokenlink.results.selection import Selection
 from tokenlink.results.store import RunFolder
 from tokenlink_data.errors import InputError
-from tokenlink_data.frozen.recipe import packet_hash
+from tokenlink_data.frozen.recipe import FrozenText, packet_hash
 
 log = logging.getLogger(__name__)
 
@@ -81,10 +81,13 @@ def check_setting(run: Run, benchmark: Benchmark) -> None:
 def placed(run: Run, benchmark: Benchmark) -> Run:
     """A run folder in the benchmark's setting. What it sent is checked here, and never taken on trust."""
     check_setting(run, benchmark)
-    return replace(run, benchmark=benchmark, other_packets=_other_packets(run.folder, benchmark))
+    return replace(run, benchmark=benchmark, other_packets=other_packets(run.folder, benchmark))
 
 
-def _other_packets(folder: RunFolder, benchmark: Benchmark) -> frozenset[int]:
+def other_packets(folder: RunFolder, benchmark: Benchmark) -> frozenset[int]:
+    """Those whose text is a stand-in. An item has none, and the setting holds the hash of all items."""
+    if not isinstance(benchmark.text, FrozenText):
+        return frozenset()
     frozen = benchmark.text.packets
     sent = {(line["packet"], line.get("sent", "")) for line in folder.lines() if line["packet"] < len(frozen)}
     return frozenset(packet for packet, text in sent if packet_hash(text) != frozen[packet])

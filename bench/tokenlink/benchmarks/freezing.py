@@ -18,7 +18,9 @@ from tokenlink.results.store import RunFolder
 from tokenlink.sweep.trial_data import TrialDataModule
 from tokenlink_data.errors import InputError
 from tokenlink_data.frozen.freezing import freeze as freeze_text
-from tokenlink_data.frozen.recipe import MOST_PACKETS
+from tokenlink_data.frozen.items import freeze_items
+from tokenlink_data.frozen.recipe import MOST_PACKETS, FrozenItems, FrozenText
+from tokenlink_data.items import ItemDataModule
 
 log = logging.getLogger(__name__)
 
@@ -76,7 +78,14 @@ def define(summary: dict[str, Any], config: RunConfig, plan: Plan) -> Benchmark:
         model_revisions={name: kept for name, kept in summary["model_revisions"].items() if name in embedders.values()},
     )
     folder = plan.folder.expanduser().resolve()
-    text = freeze_text(trials.corpus, config.split, max(plan.most_packets, summary["packets"]))
+    corpus = trials.corpus
+    most_packets = max(plan.most_packets, summary["packets"])
+    if isinstance(corpus, ItemDataModule):
+        text: FrozenText | FrozenItems = freeze_items(corpus, config.split, most_packets)
+        if text.fingerprint != summary["setting"]["text_hash"]:
+            raise InputError(f"{corpus.description} has changed since the run; name the run's copy with --path")
+    else:
+        text = freeze_text(corpus, config.split, most_packets)
     try:
         return Benchmark(
             folder=folder,

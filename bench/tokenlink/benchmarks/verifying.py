@@ -11,6 +11,7 @@ import pandas as pd
 import torch
 
 from tokenlink.benchmarks.agreement import Check, Pairs
+from tokenlink.benchmarks.board import other_packets
 from tokenlink.benchmarks.entry import label_of
 from tokenlink.benchmarks.making import Difference, differences
 from tokenlink.benchmarks.vetting import vetted
@@ -21,7 +22,6 @@ from tokenlink.networks.precision import has_int8
 from tokenlink.results.comparable import Run
 from tokenlink.sweep.rerun import Rerun
 from tokenlink_data.errors import InputError
-from tokenlink_data.frozen.recipe import packet_hash
 
 _TRIAL = ["snr_db", "packet"]
 
@@ -112,9 +112,8 @@ def send_again(entry: Run, benchmark: Benchmark, request: Request) -> Repeat:
         chosen = np.zeros((config.packets, len(config.snr)), dtype=bool)
         chosen[sample["packet"], sample["snr_db"].map(config.snr.index)] = True
         facts, scores = rerun.send(chosen)
-        sent = {line["packet"]: packet_hash(line["sent"]) for line in rerun.folder.lines()}
-    other_packets = sorted(packet for packet, digest in sent.items() if digest != benchmark.text.packets[packet])
-    return Repeat(facts | {"schemes": {label: described}}, scores, other_packets)
+        other = sorted(other_packets(rerun.folder, benchmark))
+    return Repeat(facts | {"schemes": {label: described}}, scores, other)
 
 
 def _arithmetic(entry: Run, benchmark: Benchmark) -> dict[str, Any]:

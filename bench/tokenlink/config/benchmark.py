@@ -10,7 +10,7 @@ from tokenlink.plugins.options import unknown
 from tokenlink_data.cache import json_digest
 from tokenlink_data.errors import InputError
 from tokenlink_data.files.lfs import refuse_lfs_pointer
-from tokenlink_data.frozen.recipe import FrozenText
+from tokenlink_data.frozen.recipe import FrozenItems, FrozenText
 
 FORMAT = 1
 DEFINITION = "benchmark.json"
@@ -49,6 +49,7 @@ class Benchmark(_Strict):
     Attributes:
         config: Keys of a run's config. Those among `FREE_KEYS` are mere defaults.
         counts_hash: Of the text that may be counted, as a scheme's provenance shows it; None if there is no such text.
+        text: What is sent, by its hashes.
     """
 
     folder: Path = Field(exclude=True)
@@ -57,7 +58,7 @@ class Benchmark(_Strict):
     config: dict[str, Any]
     scoring: Scoring
     counts_hash: str | None
-    text: FrozenText
+    text: FrozenText | FrozenItems
 
     @property
     def packets(self) -> int:

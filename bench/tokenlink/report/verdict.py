@@ -87,10 +87,11 @@ def _print_trials(screen: Screen, found: Verification) -> None:
     values = [
         Strip(f"{screen.safe(name)}\n{side}", [f"{value:.4f}" for value in frame.loc[shown, name]])
         for name in dict.fromkeys([metric, "token_error_rate"])
+        if name in pairs.here
         for side, frame in (("entry", pairs.entry), ("here", pairs.here))
     ]
     changed = [str(count) for count in pairs.changed.loc[shown].sum(axis=1)]
-    screen.table(keys, [*values, Strip("figures\nthat differ", changed)], label=1)
+    screen.table(keys, [*values, Strip("values\nthat differ", changed)], label=1)
     if rest := int(pairs.differs.sum()) - len(shown):
         screen.say(f"{rest} more differ by no more than these; --json has all.")
     screen.say(f"Over the sample, the entry's mean {metric} minus that here is {pairs.gaps[metric].mean():+.4f}.")

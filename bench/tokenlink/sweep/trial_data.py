@@ -13,7 +13,7 @@ from lightning import LightningDataModule
 from torch.utils.data import DataLoader, DistributedSampler
 
 from tokenlink.cluster.ranks import Ranks
-from tokenlink.config.benchmark import find_benchmark
+from tokenlink.config.benchmark import Benchmark, find_benchmark
 from tokenlink.config.run import RunConfig
 from tokenlink.link.link import Link
 from tokenlink.link.signals import Trial
@@ -23,6 +23,9 @@ from tokenlink.sweep.setup import open_data, open_link, with_length_of
 from tokenlink_data.datamodules import CorpusDataModule
 from tokenlink_data.errors import InputError
 from tokenlink_data.frozen.corpus import FrozenCorpus
+from tokenlink_data.frozen.items import FrozenItemCorpus
+from tokenlink_data.frozen.recipe import FrozenText
+from tokenlink_data.items import ItemDataModule
 from tokenlink_data.packets import Packet
 
 
@@ -68,10 +71,10 @@ class TrialDataModule(LightningDataModule):
             corpus = open_data(config, self.modality)
         elif corpus.vocabulary.fingerprint != self.modality.vocabulary.fingerprint:
             raise InputError(f"the corpus is not cut into the tokens of {config.model}; give the model that it is for")
-        self.config = config = with_length_of(corpus, config)
         self.benchmark = find_benchmark(config.benchmark) if config.benchmark else None
         if self.benchmark:
-            corpus = FrozenCorpus(corpus, self.benchmark.text, config.split)
+            corpus = _as_frozen(corpus, self.benchmark, config.split)
+        self.config = config = with_length_of(corpus, config)
         self.corpus: CorpusDataModule = corpus
         self.packets: Sequence[Packet] = corpus.packets(config.split, config.packets)
         self._work = Work(0, np.ones((len(self.packets), len(config.snr)), dtype=bool))
@@ -120,6 +123,13 @@ def narrowed(trials: TrialDataModule, work: Work) -> TrialDataModule:
 def first_trial(trials: TrialDataModule) -> Trial:
     """The one on which a user's scheme is tried before it runs."""
     return trials_of(trials.config, trials.packets[:1], [min(trials.config.snr)])[0]
+
+
+def _as_frozen(corpus: CorpusDataModule, benchmark: Benchmark, split: str) -> CorpusDataModule:
+    if isinstance(benchmark.text, FrozenText):
+        return FrozenCorpus(corpus, benchmark.text, split)
+    assert isinstance(corpus, ItemDataModule)  # the benchmark has frozen --corpus
+    return FrozenItemCorpus(corpus, benchmark.text, split)
 
 
 def _settings_on(corpus: CorpusDataModule, settings: dict[str, Any]) -> dict[str, Any]:

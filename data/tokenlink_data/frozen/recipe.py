@@ -73,6 +73,24 @@ class Outline(_Record):
         return [0, *accumulate(part.size for part in self.parts)]
 
 
+class FrozenItems(_Record):
+    """The packets of a benchmark of items, such as pictures, in their order.
+
+    Args:
+        fingerprint: That of the split which the packets were drawn from.
+        item_count: The items in that split.
+        packet_length: The tokens of that corpus's first item.
+        packets: The `item_hash` of each packet's item.
+        counted: The fingerprint of the training split, if the corpus had one.
+    """
+
+    fingerprint: _Hash
+    item_count: Annotated[int, Field(ge=1)]
+    packet_length: Annotated[int, Field(ge=1)]
+    packets: Annotated[list[_Hash], Field(min_length=1, max_length=MOST_PACKETS)]
+    counted: _Hash | None = None
+
+
 class FrozenText(_Record):
     """The packets of a benchmark in their order, and the text that its schemes may count.
 
