@@ -30,6 +30,7 @@ class AttentionMasking(MaskingPolicy):
     """
 
     needs = ("masked model",)
+    needs_modality = "text"
     poolable = True
     order_passes = 1
 

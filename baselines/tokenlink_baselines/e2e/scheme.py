@@ -27,6 +27,7 @@ class CorrectorDetector(Detector):
     """
 
     needs = ("tokenlink train e2e",)
+    needs_modality = "text"
     poolable = True
 
     def __init__(self, checkpoint: str | None = None) -> None:

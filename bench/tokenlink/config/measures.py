@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from tokenlink.config.entries import read_options
 from tokenlink.config.topic import Topic
 from tokenlink.plugins.options import unknown
+from tokenlink.plugins.registry import import_path
 from tokenlink_data.errors import InputError
 
 EMBEDDERS = {
@@ -130,4 +131,4 @@ def _import_path(measure: Any) -> str:
             "a measure must be a function or a class at the top level of a module or a notebook; "
             "give its options as {'name': Class, 'options': {...}}"
         )
-    return f"{measure.__module__}:{name}"
+    return import_path(measure)

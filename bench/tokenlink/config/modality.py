@@ -6,6 +6,7 @@ from pydantic import Field, field_validator
 
 from tokenlink.config.limits import MOST_PICTURE_SIZE, MOST_VOCABULARY
 from tokenlink.config.topic import Topic
+from tokenlink.plugins.registry import import_path
 from tokenlink_data.corpora.origin import PICTURE_SIZE
 from tokenlink_data.errors import InputError
 
@@ -29,4 +30,4 @@ class ModalitySettings(Topic):
             return value
         if not value.__qualname__.isidentifier():
             raise InputError("a modality must be a class at the top level of a module or a notebook")
-        return f"{value.__module__}:{value.__qualname__}"
+        return import_path(value)

@@ -68,7 +68,8 @@ class PriorDetector(Detector):
         return self.prior.run(map(self.steps, packets))
 
     def detect_batch(self, packets: Sequence[Evidence]) -> list[Detection]:
-        if self.link.models.in_lockstep and can_stack(packets) and not self.reuses_states:
+        is_wide = self.link.models.in_lockstep and can_stack(packets)
+        if is_wide and not self.reuses_states and self.prior.layout(len(packets[0])) is None:
             return self.in_lockstep(packets)
         return self.prior.run(map(self.steps, packets))
 

@@ -1,9 +1,9 @@
 """The paper's receiver: iterative MAP detection."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from typing import Annotated
 
 import numpy as np
@@ -16,9 +16,11 @@ from tokenlink.detection.detector import Detection, PriorDetector
 from tokenlink.detection.stack import in_parts, stacked
 from tokenlink.phy.tokens import Evidence
 from tokenlink.priors.kept import KeptPasses, Reuse
-from tokenlink.priors.masked import Steps, entropy_bits, spread
+from tokenlink.priors.layout import Layout
+from tokenlink.priors.masked import Query, Steps, entropy_bits, spread
 from tokenlink.priors.passes import Pass, answers
 
+_USUAL_GAP = 8
 _TABLES_AT_ONCE = 4  # of [rows, V], that finding the entropies of likelihoods takes
 # On kept states. All were chosen on validation text.
 _REUSE = Reuse(reach=1, window=3, hidden=1 / 4)
@@ -65,6 +67,7 @@ class IterativeDetector(PriorDetector):
         max_rounds: L_max.
         iteration_control: If false nothing is frozen: the paper's "maximum iteration".
         gap: Active tokens at least this far apart are masked in one pass. None leaves one out at a time.
+            On a modality's own prior they form so many interleaved lattices, which are as a rule updated in turn.
         reuse: On a CPU, each group keeps its pass's states, and computes again only the rows near a change.
     """
 
@@ -73,7 +76,7 @@ class IterativeDetector(PriorDetector):
         eta: Annotated[float, Field(ge=0)] = 2e-3,
         max_rounds: Annotated[int, Field(ge=0, le=MOST_ROUNDS)] = 5,
         iteration_control: bool = True,
-        gap: Annotated[int, Field(ge=1)] | None = 8,
+        gap: Annotated[int, Field(ge=1)] | None = _USUAL_GAP,
         reuse: bool = False,
     ) -> None:
         self._may_reuse = reuse and gap is not None and gap <= _MOST_KEPT_GROUPS
@@ -91,11 +94,34 @@ class IterativeDetector(PriorDetector):
     def _on_whole_passes(self, evidence: Evidence) -> Steps[Detection]:
         state = self._first_round([evidence])
         for number in range(self._max_rounds):
-            if groups := self._begin_round(state, number):
-                query = self.prior.leave_out(torch.from_numpy(state.ids).to(self.link.device), groups)
+            for query in self._queries(state, number):
                 decisions = map_decision((yield query) + evidence.log_likelihood(query.columns))
                 state.note(query.columns.tolist(), *self._to_host([decisions]))
-        return Detection(torch.from_numpy(state.ids).to(self.link.device), state.updates / len(evidence), state.passes)
+        return Detection(self._on_device(state.ids), state.updates / len(evidence), state.passes)
+
+    def _queries(self, state: _Progress, number: int) -> Iterator[Query]:
+        """Those of one round. Each is made from the `state` as the answer to the last has left it."""
+        layout = self.prior.layout(len(state.ids))
+        if layout is None:
+            if groups := self._begin_round(state, number):
+                yield self.prior.leave_out(self._on_device(state.ids), groups)
+            return
+        wanted = np.flatnonzero(state.begin_round(number)).tolist()
+        lattices = layout.groups(wanted, self._gap or _USUAL_GAP)
+        for turn in ([[lattice] for lattice in lattices] if layout.in_turn else [lattices]) if wanted else ():
+            query = self._query_on(layout, self._on_device(state.ids), turn)
+            state.passes += len(query.inputs)
+            yield query
+
+    def _query_on(self, layout: Layout, ids: Tensor, lattices: list[list[int]]) -> Query:
+        positions = list(chain(*lattices))
+        if layout.reach is not None:
+            return Query(ids[None], torch.zeros(len(positions), dtype=torch.long), torch.tensor(positions))
+        is_exact = self._gap is None or self.link.exact
+        return self.prior.leave_out(ids, [[position] for position in positions] if is_exact else lattices)
+
+    def _on_device(self, ids: np.ndarray) -> Tensor:
+        return torch.from_numpy(ids).to(self.link.device)
 
     def _on_kept_states(self, evidence: Evidence) -> Steps[Detection]:
         """A token stays in its first group until it is frozen."""
@@ -152,7 +178,7 @@ class IterativeDetector(PriorDetector):
                 rows += [state.start + position for group in groups for position in group]
             if passes:
                 whole.note(rows, *self._later_round(evidence, passes, rows))
-        found = torch.from_numpy(whole.ids).to(self.link.device).split(lengths)
+        found = self._on_device(whole.ids).split(lengths)
         return [
             Detection(own, state.updates / len(own), state.passes)
             for own, state in zip(found, packet_states, strict=True)

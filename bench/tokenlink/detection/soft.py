@@ -17,6 +17,7 @@ from tokenlink.link.link import Link
 from tokenlink.phy.tokens import Evidence
 from tokenlink.priors.bigram import Bigram
 from tokenlink.priors.masked import Query, Steps, spread
+from tokenlink.priors.neighbours import NeighbourCounts
 from tokenlink.priors.passes import of_one_length
 
 _CANDIDATES = 8  # the likeliest tokens, whose embeddings make a position's mean
@@ -50,6 +51,8 @@ class SoftDetector(PriorDetector):
     The model is given each position's posterior-mean embedding. Its prior is blended with that of the counts, and gets
     less of a say the less sure the context is. A word that the packet seems to hold elsewhere is more likely.
 
+    A modality's prior that has no embeddings is given the decisions. Where it has only counts, the start is the end.
+
     Args:
         rounds: How often each unsettled token is updated, at most.
     """
@@ -61,6 +64,8 @@ class SoftDetector(PriorDetector):
 
     def prepare(self, link: Link) -> None:
         super().prepare(link)
+        if isinstance(self.prior.backbone, NeighbourCounts):
+            self._rounds = 0
         self._unigram = link.models.unigram
         self._frequency = probs = self._unigram.log_probs.exp()
         self._chain = BigramChain(link.models.bigram or Bigram.memoryless(probs.cpu().numpy()), probs)
@@ -68,11 +73,18 @@ class SoftDetector(PriorDetector):
     def provenance(self) -> dict[str, str]:
         return super().provenance() | {"counts": self._unigram.source}
 
+    @property
+    def _mask(self) -> Tensor | int:
+        """What the prior is given at a masked position."""
+        return self.prior.mask_id if self.prior.embeddings is None else self.prior.embeddings[self.prior.mask_id]
+
     def _beliefs(self, log_posterior: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Of each row: the best token, its probability, and the mean embedding, with the tail's mass on `[MASK]`."""
         probs, tokens = log_posterior.log_softmax(dim=-1).topk(min(_CANDIDATES, log_posterior.shape[-1]))
         probs = probs.exp()
         table = self.prior.embeddings
+        if table is None:
+            return tokens[:, 0].clone(), probs[:, 0], tokens[:, 0].clone()
         tail = 1 - probs.sum(dim=1, keepdim=True)
         mean = (probs[:, :, None] * table[tokens]).sum(dim=1) + tail * table[self.prior.mask_id]
         return tokens[:, 0], probs[:, 0], mean.to(table.dtype)
@@ -97,15 +109,18 @@ class SoftDetector(PriorDetector):
         posterior = self._add_repeats(scores)
         ids, confidence, embeddings = self._beliefs(scores)
         del scores
+        layout = self.prior.layout(len(ids))
+        groups_of = layout.groups if layout else spread
         updates = passes = 0
         for _ in range(self._rounds):
             weight = _model_weight(float(confidence.mean()))
             if weight <= 0:
                 break
             before = ids.clone()
-            for group in map(torch.tensor, spread((confidence < _SETTLED).nonzero()[:, 0].tolist(), _GAP)):
+            for group in map(torch.tensor, groups_of((confidence < _SETTLED).nonzero()[:, 0].tolist(), _GAP)):
                 inputs = embeddings.clone()
-                inputs[group] = self.prior.embeddings[self.prior.mask_id]
+                if layout is None or layout.reach is None:
+                    inputs[group] = self._mask
                 modelled = yield Query(inputs[None], torch.zeros_like(group), group, held=2 * len(ids))
                 counted = log_context[group] + self._log_repeats(posterior.sum(dim=0), posterior[group], len(ids))
                 scores = torch.lerp(counted, modelled, weight) + evidence.log_likelihood(group)
@@ -168,7 +183,7 @@ class SoftDetector(PriorDetector):
         row, position, packet = on_host.to(device)
         index = packet * wave.length + position
         inputs = wave.embeddings.unflatten(0, (-1, wave.length))[asking]
-        inputs[row, position] = self.prior.embeddings[self.prior.mask_id]
+        inputs[row, position] = self._mask
         modelled = self.prior.log_prior(Query(inputs, on_host[0], on_host[1]))
         totals = wave.posterior.unflatten(0, (-1, wave.length)).sum(dim=1)
         counted = wave.log_context[index] + self._log_repeats(totals[packet], wave.posterior[index], wave.length)

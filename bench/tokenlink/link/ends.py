@@ -49,7 +49,7 @@ class _Answer(NamedTuple):
     ids: Sequence[int] | Tensor | None
     text: str | None
     request: Sequence[bool] | Tensor | None
-    content: str | None
+    content_hash: dict[str, str]
 
 
 @contextmanager
@@ -208,12 +208,7 @@ def _replay(ends: Ends, trial: Trial, requests: Requests) -> Exchange:
 def _answer(receiver: Scheme, observation: Observation) -> _Answer:
     with torch.inference_mode(), seeded(0):
         (reception,) = receive_trials([_copy(observation)], receiver)
-    return _Answer(reception.ids, reception.text, reception.request, content_hash(reception))
-
-
-def content_hash(reception: Reception) -> str | None:
-    """By which two receptions' own items can be compared."""
-    return hashes_of({"content": [reception.content]}).get("content")
+    return _Answer(reception.ids, reception.text, reception.request, hashes_of({"content": [reception.content]}))
 
 
 def _copy(observation: Observation) -> Observation:

@@ -1,7 +1,7 @@
 """The paper's masking: first the tokens whose prior has the least entropy."""
 
 from collections.abc import Generator, Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from itertools import compress
 
 import numpy as np
@@ -23,6 +23,7 @@ from tokenlink.masking.search import (
     Scoring,
     Search,
 )
+from tokenlink.masking.wide import WIDE_CONSTANTS, WideSearch, open_search
 from tokenlink.priors.kept import ON_KEPT_STATES, KeptPasses, Reuse
 from tokenlink.priors.masked import MaskedPrior, Steps, entropy_bits, spread
 from tokenlink.priors.passes import Pass, answers
@@ -44,12 +45,10 @@ Asking = Generator[list[Pass], Readings, None]
 def _settle(search: Search, ids: np.ndarray) -> Asking:
     """Score until the candidate on top can be trusted."""
     while groups := search.wanted():
-        passes = []
-        for group in groups:
-            read = [probe.position for probe in group]
-            beside = [probe.beside for probe in group if probe.beside is not None]
-            passes.append(Pass(ids, search.ranking.positions + read + beside, read))
-        readings = yield passes
+        masked = search.ranking.positions
+        readings = yield [
+            Pass(ids, masked + search.hidden(group), [probe.position for probe in group]) for group in groups
+        ]
         for group in groups:
             search.note(group, readings)
 
@@ -87,6 +86,8 @@ class SequentialMasking(MaskingPolicy):
 
     Both take it that masking never lowers an entropy. Next to a masked token it does: there BERT grows sure of a wrong
     answer, often the masked word itself. The exact order takes such tokens early, and so stops sooner.
+
+    On a modality's own prior, `grouped` masks several distant tokens a step, and has no use for the options below.
 
     Args:
         neighbours: How `grouped` follows it there. True scores a masked token's two neighbours again at once. "ahead"
@@ -133,7 +134,10 @@ class SequentialMasking(MaskingPolicy):
         return self.reuses_states and length >= _LEAST_KEPT_LENGTH
 
     def _rank_on_whole_passes(self, packets: Sequence[tuple[Tensor, Enough]]) -> list[Ranking]:
-        searches = [Search(ids.tolist(), self.scoring, self._neighbours_at(len(ids))) for ids, _ in packets]
+        searches = [
+            open_search(ids.tolist(), self.scoring, self._prior.layout(len(ids)), self._neighbours_at(len(ids)))
+            for ids, _ in packets
+        ]
         tasks = zip(searches, packets, strict=True)
         _run_together(self._prior, [self._rank(search, ids.tolist(), enough) for search, (ids, enough) in tasks])
         return [search.ranking for search in searches]
@@ -148,6 +152,8 @@ class SequentialMasking(MaskingPolicy):
         prior = self._prior
         settings: list[object] = [_CACHE_FORMAT, "sequential", self.scoring, *CONSTANTS]
         settings += prior.identity
+        if layout := prior.layout(length):
+            return [*settings, astuple(layout), *WIDE_CONSTANTS]
         if self._keeps_states_at(length):
             return [*settings, ON_KEPT_STATES, _KEPT_GAP, *_REUSE, *KEPT_CONSTANTS]
         neighbours = self._neighbours_at(length)
@@ -161,10 +167,11 @@ class SequentialMasking(MaskingPolicy):
             search.restore(saved)
         known = len(search.ranking.positions)
         tokens = np.array(ids)
+        is_slow = self.scoring == "exact" and not isinstance(search, WideSearch)
         while not enough(search.ranking):
             yield from _settle(search, tokens)
             search.mask_best()
-            if self.scoring == "exact":  # a step takes long enough to be worth keeping
+            if is_slow:  # a step takes long enough to be worth keeping
                 self.cache.save(settings, ids, search.state())
         if len(search.ranking.positions) > known:
             self.cache.save(settings, ids, search.state())
@@ -212,7 +219,7 @@ class ParallelMasking(MaskingPolicy):
 
     def order(self, ids: Tensor) -> list[int]:
         tokens = ids.tolist()
-        search = Search(tokens, self.scoring)
+        search = open_search(tokens, self.scoring, self._prior.layout(len(tokens)))
         self.order_passes = len(search.wanted())
         order = self.cache.load(self._settings, tokens)
         if order is None:

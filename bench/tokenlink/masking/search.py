@@ -118,6 +118,10 @@ class Search:
             return []
         return sorted({*due, *filter(self._is_stale, candidates[:_LEADERS])})
 
+    def hidden(self, group: Group) -> list[int]:
+        """The positions that a pass masks to score a `group`, besides those that are masked already."""
+        return [position for probe in group for position in probe if position is not None]
+
     def note(self, group: Group, readings: Iterator[tuple[float, float]]) -> None:
         """Take an entropy and a log q from `readings` for each probe of a pass."""
         rough = any(probe.beside is not None for probe in group)
@@ -129,8 +133,12 @@ class Search:
                 self._ahead[probe] = score
         self.passes += 1
 
+    def best(self) -> int:
+        """The position to mask next."""
+        return self.candidates()[0]
+
     def mask_best(self) -> None:
-        best = self.candidates()[0]
+        best = self.best()
         step = len(self.ranking.positions)
         for position in self._beside(best):
             if self._is_tried(Probe(position, best)):

@@ -99,6 +99,10 @@ class Modality:
     #: Columns that each of its lines has, as null where they were not measured.
     usual_columns: tuple[str, ...] = ()
 
+    @property
+    def ranking_measure(self) -> str | None:
+        return next(iter(self.measures), None)
+
     @cached_property
     def vocabulary(self) -> Vocabulary:
         provenance = self.identity.get("provenance", {})

@@ -22,7 +22,7 @@ MODALITIES = Registry("modality", "tokenlink.modalities", Modality, "derive it f
 _ITEM_CORPORA = {
     "tokens": ("tokenlink_data.items", "TokensDataModule"),
     "files": ("tokenlink_data.items", "FilesDataModule"),
-    "pictures": ("tokenlink_data.pictures", "PictureDataModule"),
+    "pictures": ("tokenlink_data.pictures.datamodule", "PictureDataModule"),
 }
 
 

@@ -40,6 +40,7 @@ class Text(Modality):
     measures = ("bleu1", "bleu4")
     suffix = ".txt"
     usual_columns = ("sim_minilm", "sim_mpnet", "word_error_rate", "chrf")
+    ranking_measure = None  # a SIM ranks
 
     def __init__(self, model: str, vocabulary: Vocabulary) -> None:
         self.model = model

@@ -78,10 +78,18 @@ class Registry:
 
     def afresh(self, found: type) -> Any:
         """A class that was named as FILE.py:Class, from another run of that file. Any other stays as it is."""
-        module: Any = sys.modules.get(found.__module__)
+        module = sys.modules.get(found.__module__)
         if not found.__module__.startswith(_FILE_MODULE) or getattr(module, found.__name__, None) is not found:
             return found
-        return self.find(f"{module.__file__}:{found.__name__}")
+        return self.find(import_path(found))
+
+
+def import_path(found: Any) -> str:
+    """By which a class or a function is found again, if it lies at the top level of its module."""
+    where = found.__module__
+    if where.startswith(_FILE_MODULE):
+        where = sys.modules[where].__file__
+    return f"{where}:{found.__qualname__}"
 
 
 def _import_object(path: str, kind: str) -> Any:

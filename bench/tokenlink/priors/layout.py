@@ -31,8 +31,7 @@ class Layout:
 
     def groups(self, positions: Sequence[int], count: int) -> list[list[int]]:
         """`positions` dealt to at most `count` interleaved lattices, whose members stand as far apart as can be."""
-        if count >= self.length:
-            return [[position] for position in positions]
+        count = min(count, self.length)
         shift = _best_shift(count, self.row_length)
         groups: dict[int, list[int]] = {}
         for position in positions:
@@ -50,4 +49,4 @@ def _best_shift(count: int, row_length: int) -> int:
         offsets = ((rows, min(rows * shift % count, -rows * shift % count)) for rows in range(1, count + 1))
         return min(rows**2 + columns**2 for rows, columns in offsets if columns < row_length)
 
-    return max(range(count), key=nearest)
+    return max(range(min(count, row_length + 1)), key=nearest)
