@@ -1,5 +1,7 @@
 """Random causal models of many families, with the kinds of tokeniser that the real ones have."""
 
+import string
+
 import torch
 import transformers
 from tokenizers import Tokenizer, decoders, models, normalizers, pre_tokenizers, trainers
@@ -41,13 +43,14 @@ def _trained(tokenizer, trainer, **special):
 
 
 def sentence_pieces():
-    """As Llama 2's, it puts a space before every text. As Gemma's, it has a mask token. It lacks most characters."""
+    """As Llama 2's, it puts a space before every text. As Gemma's, it has a mask token. It knows only ASCII."""
     tokenizer = Tokenizer(models.BPE(unk_token="<unk>"))
     tokenizer.normalizer = normalizers.Sequence([normalizers.Prepend("▁"), normalizers.Replace(" ", "▁")])
     tokenizer.pre_tokenizer = pre_tokenizers.Split("▁", "merged_with_next")
     tokenizer.decoder = decoders.Sequence([decoders.Replace("▁", " "), decoders.Fuse(), decoders.Strip(" ", 1, 0)])
     special = {f"{name}_token": f"<{name}>" for name in ("unk", "eos", "bos", "mask")}
-    trainer = trainers.BpeTrainer(vocab_size=600, special_tokens=list(special.values()), show_progress=False)
+    known = {"special_tokens": list(special.values()), "initial_alphabet": list(string.punctuation + string.digits)}
+    trainer = trainers.BpeTrainer(vocab_size=600, show_progress=False, **known)
     return _trained(tokenizer, trainer, **special)
 
 

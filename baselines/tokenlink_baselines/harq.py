@@ -26,6 +26,7 @@ class Harq(Scheme):
     """
 
     needs = ("causal model", "token counts")
+    needs_modality = "text"
     poolable = True
 
     def __init__(self, causal_model: str = "openai-community/gpt2") -> None:

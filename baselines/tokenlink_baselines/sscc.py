@@ -20,6 +20,7 @@ class Sscc(Scheme):
     """
 
     needs = ("causal model", "token counts")
+    needs_modality = "text"
     poolable = True
 
     def __init__(

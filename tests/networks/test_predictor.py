@@ -22,7 +22,7 @@ def stock(request, tokenizer):
 
 
 def predictor_of(stock):
-    return predictor(deepcopy(stock).to(weights_dtype(stock.config, stock.device, "fp32")), OUTPUTS)
+    return predictor(deepcopy(stock).to(weights_dtype(stock.config) or torch.float32), OUTPUTS)
 
 
 def test_every_family_of_the_fast_path_is_tested():

@@ -21,12 +21,13 @@ class Autoregressive(Scheme):
     """Left to right, the argmax of likelihood × a causal model's prior. Pretrained GPT-2 on its own tokens, or trained.
 
     Args:
-        causal_model: The pretrained model. Its token count, which the receiver cannot know, is side information.
+        causal_model: Any causal language model. Its token count, which the receiver cannot know, is side information.
         checkpoint: Use weights from `tokenlink train ar` instead: "trained" for the last, or a file or folder.
         beam_width: 1 is the paper's greedy rule; at most 1,024.
     """
 
     needs = ("causal model",)
+    needs_modality = "text"
     poolable = True
 
     def __init__(
@@ -45,6 +46,9 @@ class Autoregressive(Scheme):
         if self._checkpoint is None:
             self._prior = link.models.causal(self._causal_model)
             self._provenance = {"weights": f"pretrained {Pretrained(self._causal_model).name}, on its own tokens"}
+            tokenizer = self._prior.vocabulary.tokenizer
+            if self._prior.start_id != tokenizer.eos_token_id:
+                self._provenance["start"] = tokenizer.convert_ids_to_tokens(self._prior.start_id)
         else:
             self._prior, self._provenance = link.models.shared(("ar", self._checkpoint), self._load_trained)
         self._layout = Layout(self._prior.vocabulary.size, link.code.modem)
@@ -114,4 +118,6 @@ class Autoregressive(Scheme):
         found = beam_search(self._prior, counts, likelihood, self._width, self.link.device)
         if self._checkpoint:
             return [Reception(ids=ids, lm_passes=self._width) for ids in found]
-        return [Reception(text=self._prior.vocabulary.decode(ids.tolist()), lm_passes=self._width) for ids in found]
+        own = self._prior.vocabulary
+        added = own.decode(own.encode("a")).removesuffix("a")  # some tokenisers put a space before every text
+        return [Reception(text=own.decode(ids.tolist()).removeprefix(added), lm_passes=self._width) for ids in found]

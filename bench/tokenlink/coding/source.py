@@ -11,7 +11,7 @@ from tokenlink.coding.arithmetic import Cell, Decoder, cell, cumulative, encode
 from tokenlink.coding.selection import Selector
 from tokenlink.link.link import Link
 from tokenlink.link.signals import Reception
-from tokenlink.networks import causal, hub
+from tokenlink.networks import hub
 from tokenlink.networks.predictor import weights_dtype
 from tokenlink.priors.bigram import Bigram
 from tokenlink.priors.respelled import Reader, RespelledPrior
@@ -27,7 +27,6 @@ _BIGRAM_WEIGHT = 0.15
 _KEYWORDS_BELOW = 120  # bits; with more, a readable passage says as much
 _PASSAGE_SLACK = 8  # tokens offered past the chosen passage, in case it turns out cheaper than reckoned
 _OPENING_BITS = 16  # messages that begin with the same bits mostly hold the same text, and share the model's work
-_TEXTS_PER_BATCH_TOKEN = 1 / 48  # a text's float64 keys and values weigh about as much as 48 tokens in a masked pass
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class SourceCoder:
         self._prior = prior
         self._counts = link.models.unigram.source if bigram else "none"
         self._bits_per_token = link.code.bits_per_token
-        self._most_texts = max(1, int(link.models.batch_tokens * _TEXTS_PER_BATCH_TOKEN))
+        self._most_texts = max(1, link.models.batch_tokens // prior.tokens_a_text)
         self._bigram = bigram or Bigram.memoryless(prior.frequency)
         self._weight = _BIGRAM_WEIGHT if bigram else 0.02
         self._selector = Selector(pieces, prior.frequency)
@@ -62,9 +61,8 @@ class SourceCoder:
         self._end = len(pieces)
 
     def provenance(self) -> dict[str, str]:
-        """The counts, and the model's arithmetic where another machine may round it differently."""
-        arithmetic = self._prior.arithmetic
-        return {"counts": self._counts} | ({"arithmetic": arithmetic} if arithmetic else {})
+        """The counts, and for another model than GPT-2 its size and its arithmetic."""
+        return {"counts": self._counts} | self._prior.provenance
 
     def most_bits(self, length: int) -> int:
         """A budget in which any packet of `length` tokens fits whole."""
@@ -175,7 +173,5 @@ class SourceCoder:
 
 def _load_prior(link: Link, causal_model: str) -> RespelledPrior:
     models = link.models
-    name = hub.canonical(causal_model)
-    model, own = causal.load(name, weights_dtype(hub.load_config(name), link.device, models.precision), link.device)
-    models.revisions[name] = hub.revision(name)
+    model, own = models.load_causal(causal_model, weights_dtype(hub.load_config(causal_model)))
     return RespelledPrior(model, own, link.vocabulary, models.bigram.frequency if models.bigram else None)

@@ -64,6 +64,7 @@ class FixedPointGpt2:
     """`outputs` are the token ids whose probabilities are wanted. The model is left without its weights."""
 
     arithmetic = None
+    tokens_a_text = 48
 
     def __init__(self, model: Any, outputs: Tensor, device: torch.device) -> None:
         config = model.config

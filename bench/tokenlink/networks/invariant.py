@@ -42,11 +42,16 @@ class _InTiles(nn.Module):
         self._dtype = dtype
 
     def forward(self, x: Tensor) -> Tensor:
-        rows = x.flatten(end_dim=-2).to(self._dtype)
-        padded = F.pad(rows, (0, 0, 0, -len(rows) % self._rows))
-        tiles = [self._layer(tile) for tile in padded.split(self._rows)]
-        joined = torch.cat(tiles) if len(tiles) > 1 else tiles[0]
-        return joined[: len(rows)].to(x.dtype).unflatten(0, x.shape[:-1])
+        *leading, width = x.shape
+        count = math.prod(leading)
+        rows = x.reshape(count, width).to(self._dtype).contiguous()
+        if spare := -count % self._rows:
+            rows = F.pad(rows, (0, 0, 0, spare))
+        if count <= self._rows:  # as in most steps of decoding, where each operation's overhead counts
+            y = self._layer(rows)
+        else:
+            y = torch.cat([self._layer(tile) for tile in rows.split(self._rows)])
+        return y[:count].to(x.dtype).view(*leading, -1)
 
 
 class _Tabled(nn.Module):
@@ -79,21 +84,26 @@ def _invariant(layer: nn.Module, device: torch.device) -> nn.Module:
     return layer
 
 
+def _exact_product(left: Tensor, right: Tensor) -> Tensor:
+    """Of stacks of float64 matrices. Any routine gives the same sums, and on small ones numpy's is 4 times as fast."""
+    return torch.from_numpy(left.numpy() @ right.numpy()) if left.device.type == "cpu" else left @ right
+
+
 def _attention(
     module: Any, query: Tensor, key: Tensor, value: Tensor, mask: None, *, held: KeyValues, exp: ExpTable, **given: Any
 ) -> tuple[Tensor, None]:
     """As transformers calls it: [batch, heads, n, width] in, [batch, n, heads, width] out. Heads may share keys."""
-    keys, values = held.joined(module.layer_idx, torch.stack([key, value])).double()
+    keys, values = held.joined(module.layer_idx, torch.stack([key, value])).float().double()  # twice as fast by fp32
     batch, heads, count, width = query.shape
     grouped = query.double().reshape(batch, keys.shape[1], -1, width)
-    scores = (grouped @ keys.mT).mul_(given["scaling"]).unflatten(2, (-1, count))
+    scores = _exact_product(grouped, keys.mT).mul_(given["scaling"]).unflatten(2, (-1, count))
     if cap := given.get("softcap"):
         scores = scores.div_(cap).tanh_().mul_(cap)
     places = torch.arange(held.length + count, device=query.device)
     age = places[held.length :, None] - places
     unseen = (age < 0) | (age >= (given.get("sliding_window") or len(places)))
     weights = exp(scores.masked_fill_(unseen, -math.inf)).flatten(2, 3)
-    context = weights @ values / weights.sum(dim=-1, keepdim=True)
+    context = _exact_product(weights, values) / weights.sum(dim=-1, keepdim=True)
     return context.to(query.dtype).view(batch, heads, count, -1).transpose(1, 2), None
 
 
@@ -101,6 +111,7 @@ class InvariantTransformer:
     """A bf16 `model` of one of the FAMILIES, whose layers it replaces. `outputs` are the token ids to be predicted."""
 
     arithmetic = "bf16, in tiles of fixed shape"
+    tokens_a_text = 32
 
     def __init__(self, model: Any, outputs: Tensor, window: int) -> None:
         self.window = window

@@ -24,9 +24,13 @@ class History(Protocol):
 
 
 class Predictor(Protocol):
-    """`window` is the most tokens that a history may hold. `arithmetic` is None where all machines agree."""
+    """`window` is the most tokens that a history may hold. `arithmetic` is None where all machines agree.
+
+    The history of one text takes about as much memory as `tokens_a_text` tokens in a masked model's pass.
+    """
 
     window: int
+    tokens_a_text: int
 
     @property
     def arithmetic(self) -> str | None: ...
@@ -40,11 +44,11 @@ class Predictor(Protocol):
         """Whole numbers in proportion to the next token's probabilities, [..., outputs] on the CPU."""
 
 
-def weights_dtype(config: Any, device: torch.device, precision: str) -> torch.dtype | str:
-    """In which to load a model for `predictor`."""
+def weights_dtype(config: Any) -> torch.dtype | None:
+    """In which to load a model for `predictor`, or None if any will do."""
     if config.model_type == "gpt2":
         return torch.float32
-    return torch.bfloat16 if config.model_type in FAMILIES else causal.usual_dtype(device, precision)
+    return torch.bfloat16 if config.model_type in FAMILIES else None
 
 
 def predictor(model: Any, outputs: Tensor) -> Predictor:
@@ -77,6 +81,8 @@ class _Texts:
 
 class OneByOne:
     """Any model, as it is. Each text is read alone and a token at a time, so both ends make the very same calls."""
+
+    tokens_a_text = 48
 
     def __init__(self, model: Any, outputs: Tensor, window: int) -> None:
         self.window = window

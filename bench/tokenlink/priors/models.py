@@ -7,9 +7,8 @@ from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import torch
-import transformers
 
-from tokenlink.networks import hub
+from tokenlink.networks import causal, hub
 from tokenlink.networks.owner import Networks
 from tokenlink.priors.bigram import Bigram, pair_counts
 from tokenlink.priors.causal import CausalPrior
@@ -128,19 +127,18 @@ class Models:
             return general.bigram() if general else None
         return Bigram.from_counts(pair_counts(self.counted))
 
-    def load_causal(self, name: str) -> tuple[Any, Vocabulary]:
-        """A fresh fp32 copy of a pretrained causal model, on the CPU, and its vocabulary."""
+    def load_causal(self, name: str, dtype: torch.dtype | str | None = None) -> tuple[Any, Vocabulary]:
+        """A fresh copy of a pretrained causal model, on the device, and its vocabulary."""
         name = hub.canonical(name)
-        vocabulary = hub.causal_vocabulary(name)
-        model = hub.load_weights(transformers.AutoModelForCausalLM, name)
+        loaded = causal.load(name, dtype or causal.usual_dtype(self.device, self.precision), self.device)
         self.revisions[name] = hub.revision(name)
-        return model, vocabulary
+        return loaded
 
     def causal(self, name: str) -> CausalPrior:
         """A pretrained causal model, on its own tokens."""
 
         def load() -> CausalPrior:
             model, vocabulary = self.load_causal(name)
-            return CausalPrior(model.to(self.device), vocabulary, vocabulary.tokenizer.eos_token_id)
+            return CausalPrior(model, vocabulary, causal.start_id(model.config, vocabulary))
 
         return self.shared(("causal", hub.canonical(name)), load)

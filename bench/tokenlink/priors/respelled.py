@@ -63,9 +63,12 @@ class RespelledPrior:
         self._token, first = np.array(sorted(pairs)).T
         outputs, self._first = np.unique(first, return_inverse=True)
         self._share = self.frequency[self._token] / np.bincount(self._first, self.frequency[self._token])[self._first]
+        parameters = str(model.num_parameters(exclude_embeddings=True))
         self._model = predictor(model, torch.from_numpy(outputs))
         self._agreement = Agreement()
-        self.arithmetic = self._model.arithmetic
+        self.tokens_a_text = self._model.tokens_a_text
+        arithmetic = self._model.arithmetic
+        self.provenance = {"arithmetic": arithmetic, "parameters": parameters} if arithmetic else {}
 
     def _spelling(self, previous: int | None, token: int) -> Sequence[int]:
         before = "" if previous is None else self._pieces[previous].strip()
