@@ -17,9 +17,7 @@ def grids(tmp_path_factory):
 @pytest.fixture
 def items(bench):
     """Makes a Bench that leaves the settings of text at their defaults."""
-    return lambda **settings: bench(
-        **{"model": "google-bert/bert-base-uncased", "packet_length": 128, "precision": "auto"} | settings
-    )
+    return lambda **settings: bench(**{"model": "google-bert/bert-base-uncased", "packet_length": 128} | settings)
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import lightning
 import numpy as np
 import pytest
 import torch
@@ -153,3 +154,11 @@ def test_the_manuals_codec_runs_on_random_weights(cli, read_lines):
     assert json.loads(Path("out/summary.json").read_text())["setting"]["packet_length"] == 40
     Path("clips/notes.txt").write_text("no sound")
     assert "notes.txt" in cli("run", *flags, "--packets", 3, "--schemes", "ml").refusal
+
+
+def test_a_users_trainer_predicts_on_a_corpus_of_items(grids, levels):
+    corpus = tokenlink.TrialDataModule(**grids, modality=levels).corpus
+    trials = tokenlink.TrialDataModule(corpus, snr=[60], packets=2)
+    trainer = lightning.Trainer(accelerator="cpu", logger=False, enable_progress_bar=False)
+    (outcomes,) = trainer.predict(tokenlink.load_scheme("proposed", trials.link), datamodule=trials)
+    assert len(outcomes) == 2 and all((each.content == each.trial.packet.content).all() for each in outcomes)

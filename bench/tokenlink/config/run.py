@@ -67,7 +67,6 @@ class RunConfig(
         "embedders": [NONE],
         "text_metrics": False,
         "ideal_code": False,
-        "precision": "auto",
     }
 
     benchmark: str | None = Field(

@@ -146,6 +146,8 @@ class Modality:
         self, precision: str, device: torch.device, batch_tokens: int, counted: CorpusDataModule | None
     ) -> Models:
         """Its priors, none of them loaded yet. `precision` is as it was asked for."""
+        if precision not in ("auto", "fp32"):
+            raise InputError(f"--precision {precision} is for language models, and this prior runs in fp32; drop it")
         name = self.identity.get("name", type(self).__name__)
         return SuppliedModels(name, self.vocabulary, "fp32", device, batch_tokens, counted, supplier=self)
 

@@ -17,17 +17,19 @@ class NeighbourCounts(nn.Module):
 
     def __init__(self, bigram: Bigram) -> None:
         super().__init__()
-        self._bigram = bigram
-        self._seen_before = bigram.seen.T.tocsr()
+        self._seen_after = bigram.seen.astype(np.float32)
+        self._seen_before = self._seen_after.T.tocsr()
+        self._backoff = bigram.backoff.astype(np.float32)
+        self._base = bigram.base.astype(np.float32)
+        self._frequency = bigram.frequency.astype(np.float32)
 
     def forward(self, ids: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
-        bigram = self._bigram
-        mask_id = len(bigram.base)
+        mask_id = len(self._base)
         padded = nn.functional.pad(ids, (1, 1), value=mask_id)
         left, right = torch.stack([padded[rows, columns], padded[rows, columns + 2]]).cpu().numpy()
-        probs = np.tile(bigram.frequency, (len(left), 1))
+        probs = np.tile(self._frequency, (len(left), 1))
         known = left != mask_id
-        probs[known] = bigram.seen[left[known]].toarray() + np.outer(bigram.backoff[left[known]], bigram.base)
+        probs[known] = self._seen_after[left[known]].toarray() + np.outer(self._backoff[left[known]], self._base)
         known = right != mask_id
-        probs[known] *= self._seen_before[right[known]].toarray() + np.outer(bigram.base[right[known]], bigram.backoff)
-        return torch.from_numpy(probs).float().log().to(ids.device)
+        probs[known] *= self._seen_before[right[known]].toarray() + np.outer(self._base[right[known]], self._backoff)
+        return torch.from_numpy(probs).to(ids.device).log_()

@@ -13,6 +13,7 @@ from tokenlink.results.store import RunFolder
 from tokenlink.results.upgrades import naming_setting
 from tokenlink_data.cache import json_digest
 from tokenlink_data.datamodules import CorpusDataModule
+from tokenlink_data.items import ItemDataModule
 from tokenlink_data.table import StoredTable
 
 _AS_CONFIGURED = {"corpus", "split", "seed", "packet_length", "qam", "exact", "text_metrics"}
@@ -28,6 +29,7 @@ def run_setting(config: RunConfig, corpus: CorpusDataModule, link: Link) -> dict
         **config.model_dump(include=set(FEEDBACK_KEYS), exclude_defaults=True),
         **({"modality": identity} if (identity := link.modality.identity) else {}),
         **config.model_dump(include={"picture_size"}),
+        **({"items": corpus.item_count(config.split)} if isinstance(corpus, ItemDataModule) and corpus.repeats else {}),
         "model": link.models.name,
         "embedders": config.embedder_models(),
         "text_hash": corpus.fingerprint(config.split)[:16],

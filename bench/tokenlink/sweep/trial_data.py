@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -17,6 +17,7 @@ from tokenlink.config.benchmark import Benchmark, find_benchmark
 from tokenlink.config.run import RunConfig
 from tokenlink.link.link import Link
 from tokenlink.link.signals import Trial
+from tokenlink.modalities.base import Modality
 from tokenlink.modalities.registry import open_modality
 from tokenlink.sweep.carrier import Carrier
 from tokenlink.sweep.setup import open_data, open_link, with_length_of
@@ -46,7 +47,7 @@ class TrialDataModule(LightningDataModule):
     """Every packet at every SNR, for `Trainer.predict` with a scheme from `load_scheme`.
 
     Args:
-        corpus: A corpus's name, or a CorpusDataModule, whose text, packet length, seed and tokeniser then hold.
+        corpus: A corpus's name, or a CorpusDataModule, whose items, packet length, seed and tokeniser then hold.
         config: A YAML file of a run's config.
         settings: Any other keys of a run's config. They override the file.
 
@@ -66,7 +67,7 @@ class TrialDataModule(LightningDataModule):
         elif corpus is not None:
             settings["corpus"] = corpus
         config = config if isinstance(config, RunConfig) else RunConfig.resolve(config, settings)
-        self.modality = open_modality(config)
+        self.modality = cast(Modality, corpus.modality) if isinstance(corpus, ItemDataModule) else open_modality(config)
         if not isinstance(corpus, CorpusDataModule):
             corpus = open_data(config, self.modality)
         elif corpus.vocabulary.fingerprint != self.modality.vocabulary.fingerprint:
@@ -137,4 +138,6 @@ def _settings_on(corpus: CorpusDataModule, settings: dict[str, Any]) -> dict[str
     for key in own.keys() & settings.keys():
         if settings[key] != own[key]:
             raise InputError(f"the corpus has {key}={own[key]!r}, not {settings[key]!r}; set it there alone")
+    if isinstance(corpus, ItemDataModule):
+        return settings | own | {"modality": type(corpus.modality)}
     return {"model": corpus.vocabulary.tokenizer.name_or_path} | settings | own
