@@ -12,8 +12,14 @@ from tokenizers.decoders import WordPiece
 from tokenlink_data.errors import InputError
 
 DEFAULT_MODEL = "google-bert/bert-base-uncased"
-NEEDS_TEXT = "this needs text, and these tokens are of another kind; choose a corpus of text"
 _FEW_TOKENS = 8
+
+
+class NeedsTextError(InputError):
+    """Something that only text has was asked of other tokens."""
+
+    def __init__(self, message: str = "this needs text, and these tokens are of another kind") -> None:
+        super().__init__(message)
 
 
 class Vocabulary:
@@ -89,15 +95,15 @@ class IdVocabulary(Vocabulary):
 
     @property
     def tokenizer(self) -> Any:  # type: ignore[override]
-        raise InputError(NEEDS_TEXT)
+        raise NeedsTextError
 
     @cached_property
     def pieces(self) -> list[str]:
-        raise InputError(NEEDS_TEXT)
+        raise NeedsTextError
 
     def encode(self, text: str) -> list[int]:
         if not re.fullmatch(r"[0-9 ]*", text):
-            raise InputError(NEEDS_TEXT)
+            raise NeedsTextError
         return list(map(int, text.split()))
 
     def decode(self, ids: Sequence[int]) -> str:

@@ -140,7 +140,7 @@ class Modality:
         """Refuse a scheme, a part or a measure of this `name`, if its `needs_modality` is another kind."""
         needed = getattr(user, "needs_modality", None)
         if needed not in (None, self.kind):
-            raise InputError(f"{name} needs {needed}, and this corpus holds {self.kind}; leave it out")
+            raise kind_refusal(name, str(needed), self.kind)
 
     def models(
         self, precision: str, device: torch.device, batch_tokens: int, counted: CorpusDataModule | None
@@ -153,3 +153,7 @@ class Modality:
 
     def warn_of_losses(self, ids: Iterable[int]) -> None:
         """Log a warning if these `ids` show that the tokeniser loses what no measure would show."""
+
+
+def kind_refusal(name: str, needed: str, kind: str) -> InputError:
+    return InputError(f"{name} needs {needed}, and this corpus holds {kind}; leave it out")

@@ -17,7 +17,7 @@ from tokenlink.priors.neighbours import NeighbourCounts
 from tokenlink.priors.unigram import Unigram, witten_bell
 from tokenlink_data.cache import json_digest
 from tokenlink_data.errors import InputError
-from tokenlink_data.vocabulary import NEEDS_TEXT, Vocabulary
+from tokenlink_data.vocabulary import NeedsTextError, Vocabulary
 
 _NOTHING_TO_COUNT = "there is no training split to count tokens in; add one, or give --counts-corpus and --counts-path"
 
@@ -109,4 +109,4 @@ class SuppliedModels(Models):
         return Unigram(torch.from_numpy(np.log(witten_bell(counts))).float().to(self.device), source)
 
     def load_causal(self, name: str) -> tuple[Any, Vocabulary]:
-        raise InputError(NEEDS_TEXT)
+        raise NeedsTextError

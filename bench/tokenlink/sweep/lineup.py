@@ -17,6 +17,7 @@ from tokenlink.link.ends import Ends, find_fault, seeded
 from tokenlink.link.link import Link, Part, for_one_end
 from tokenlink.link.scheme import Scheme, has_retransmit
 from tokenlink.link.signals import Trial
+from tokenlink.modalities.base import kind_refusal
 from tokenlink.networks.ieee import ieee_fp32
 from tokenlink.plugins.fingerprint import code_hashes, in_short, state_hashes, users_classes
 from tokenlink.plugins.registry import remembering
@@ -25,6 +26,7 @@ from tokenlink.sweep.failures import PLUG_IN_ERRORS, Failure
 from tokenlink.sweep.versions import scheme_versions
 from tokenlink_data.cache import json_digest
 from tokenlink_data.errors import InputError
+from tokenlink_data.vocabulary import NeedsTextError
 
 log = logging.getLogger(__name__)
 
@@ -122,7 +124,10 @@ class Lineup:
             link.modality.require_kind(piece, entry.variant.label)
         scheme.link = for_one_end(link, private=bool(entry.code))
         with remembering(files), seeded((link.seed + 1) % 2**32):  # not the constructor's draws again
-            scheme.prepare(scheme.link)
+            try:
+                scheme.prepare(scheme.link)
+            except NeedsTextError:  # which it did not declare
+                raise kind_refusal(entry.variant.label, "text", link.modality.kind) from None
         return scheme.to(link.device).eval()
 
     def describe(self, link: Link, trial: Trial) -> dict[str, dict[str, Any]]:
