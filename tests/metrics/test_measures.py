@@ -18,6 +18,7 @@ from tokenlink.config.measures import MeasureEntry
 from tokenlink.metrics import overlap
 from tokenlink.metrics.ideal_code import code_length_bits, delivery_probability
 from tokenlink.metrics.measure import Measure, find_measure
+from tokenlink.modalities.text import _EXAMPLES
 from tokenlink.networks import hub
 
 EXAMPLES = Path(__file__).parents[2] / "docs/examples/my_measure.py"
@@ -50,7 +51,7 @@ def test_single_order_bleu_is_sacrebleus_precision_times_its_brevity_penalty(sen
 
 
 def measure(spelled):
-    return Measure(find_measure(MeasureEntry.model_validate(spelled)), torch.device("cpu"))
+    return Measure(find_measure(MeasureEntry.model_validate(spelled)), torch.device("cpu"), _EXAMPLES)
 
 
 @pytest.mark.parametrize(

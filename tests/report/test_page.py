@@ -1,12 +1,18 @@
 """The page in Chromium."""
 
+import base64
+import io
 import shutil
 from functools import cache
 
+import numpy as np
 import pytest
+from PIL import Image
 from playwright.sync_api import sync_playwright
 
+import toy_pictures
 from tokenlink.report.build import write_report
+from tokenlink.results.merged import Results
 
 pytestmark = pytest.mark.browser
 
@@ -76,3 +82,32 @@ def test_a_scheme_with_no_line_is_listed_apart(opened, make_results, scheme, und
     page = opened(make_results([scheme("broken", snrs=[]), *map(scheme, others)]))
     assert "unfinished: no results" in page.locator("#leaderboard tbody.apart").inner_text()
     assert page.locator("#leaderboard .rank").count() == page.locator("#packets").count() == len(others)
+
+
+def test_pictures_stand_side_by_side_with_their_masked_tokens_marked(opened, cli, tmp_path):
+    toy = toy_pictures.__file__
+    data = ["--modality", f"{toy}:Mosaic", "--path", toy_pictures.write_pictures(tmp_path / "pictures", 2)]
+    schemes = [f"{toy}:Halved,label=halved", f"{toy}:Analog,label=analog"]
+    assert cli("run", *data, "--schemes", *schemes, "--snr", 40, "--packets", 2, "--out", "out").status == 0
+    results = Results([tmp_path / "out"])
+    page = opened(results)
+    page.click("#next")
+    page.select_option("#scheme", label="halved")
+
+    def shown(name):
+        return base64.b64decode(page.get_attribute(f"#{name}", "src").partition(",")[2])
+
+    (line,) = (line for line in results.samples(2) if (line["scheme"], line["packet"]) == ("halved", 1))
+    for side in ("sent", "received"):
+        assert shown(f"{side}-picture") == line["preview"][side].read_bytes()
+    sent, marks, received = (
+        page.locator(f"#{name}").bounding_box() for name in ("sent-picture", "sent-marks", "received-picture")
+    )
+    assert sent == marks and sent["y"] == received["y"] and sent["x"] + sent["width"] < received["x"]
+    covered = np.array(Image.open(io.BytesIO(shown("sent-marks"))))[..., 3] > 0
+    assert covered[:16].all() and not covered[16:].any()
+    assert page.is_hidden("#received-marks")
+    page.check("#mark-received")
+    assert page.is_visible("#received-marks")
+    page.select_option("#scheme", label="analog")
+    assert page.is_hidden("#sent-marks") and page.is_visible("#received-picture")

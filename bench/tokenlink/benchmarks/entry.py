@@ -151,7 +151,10 @@ def _fault(benchmark: Benchmark, summary: Mapping[str, Any], scores: pd.DataFram
     if "instant_snr_db" not in scores or scores["instant_snr_db"].isna().any():
         return "it lacks some of instant_snr_db"
     for name, figure in figures(summary).items():
-        may_pass_over = name in summary["measures"]
+        may_lack_ids = figure.of_ids and "modality" in summary["setting"]
+        if may_lack_ids and name not in scores:
+            continue
+        may_pass_over = may_lack_ids or name in summary["measures"]
         if name not in scores or (scores[name].isna().any() and not may_pass_over):
             return f"it lacks some of {name}"
         low = -math.inf if figure.low is None else figure.low - _ROUNDING

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--benchmark", metavar="NAME", help="add its published entries; then no folder is needed")
     parser.add_argument("--out", metavar="DIR", help="by default the run folder itself, or report/ for several")
     ranking = parser.add_argument_group("ranking")
-    ranking.add_argument("--rank-by", metavar="FIGURE", help="such as sim_mpnet or bleu4; by default as the run did")
+    ranking.add_argument("--rank-by", metavar="MEASURE", help="such as sim_mpnet or bleu4; by default as the run did")
     ranking.add_argument("--reference", metavar="SCHEME", help="the scheme from which paired differences are taken")
     ranking.add_argument(
         "--target-sim",

@@ -85,6 +85,7 @@ class BertScore:
     high = 1.0
     higher_is_better = True
     version = 2
+    needs_modality = "text"
 
     def __init__(
         self,

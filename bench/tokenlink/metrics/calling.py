@@ -1,17 +1,20 @@
-"""Giving one pair of texts to a function or a torchmetric, in the order and the shape that it expects."""
+"""Giving one pair of texts or other items to a function or a torchmetric, in the order and shape that it expects."""
 
 import inspect
 import typing
 from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
 from typing import Any
 
+import numpy as np
+import torch
 from torchmetrics import Metric
 
 from tokenlink_data.errors import InputError
 from tokenlink_data.table import Row
 
-PairScore = Callable[[str, str, Row | None], Any]
-"""Takes the sent and the received text, and the packet's row if the measure is to have it."""
+PairScore = Callable[[Any, Any, Row | None], Any]
+"""Takes the sent and the received item, and the packet's row if the measure is to have it."""
 
 #: The parameter by which a measure asks for the packet's row.
 ROW = "row"
@@ -27,12 +30,12 @@ def signature(function: Callable[..., Any]) -> inspect.Signature:
         return inspect.signature(function)
 
 
-def check_takes_two_texts(function: Callable[..., Any], name: str) -> None:
+def check_takes_two_items(function: Callable[..., Any], name: str) -> None:
     try:
-        texts = signature(function).bind_partial("sent", "received")
+        items = signature(function).bind_partial("sent", "received")
     except (TypeError, ValueError):
-        raise InputError(f"the measure {name} must take two texts, as f(sent, received) does") from None
-    if ROW in texts.arguments:
+        raise InputError(f"the measure {name} must take two texts or other items, as f(sent, received) does") from None
+    if ROW in items.arguments:
         raise InputError(f"the measure {name} must take two texts before its row, as f(sent, received, row) does")
 
 
@@ -46,11 +49,14 @@ def _taker(measure: Any) -> Any:
     return measure.update if isinstance(measure, Metric) else getattr(measure, "forward", measure)
 
 
-def pair_score(measure: Any, name: str, options: Mapping[str, Any]) -> PairScore:
-    """`measure` is a function, with its `options`, or an object that can be called, or a torchmetric."""
+def pair_score(measure: Any, name: str, options: Mapping[str, Any], device: torch.device) -> PairScore:
+    """`measure` is a function, with its `options`, or an object that can be called, or a torchmetric.
+
+    It gets tensors on `device`.
+    """
     is_metric = isinstance(measure, Metric)
     taker = _taker(measure)
-    check_takes_two_texts(taker, name)
+    check_takes_two_items(taker, name)
     parameters = list(signature(taker).parameters.values())
     first, second = (parameters * 2)[:2]  # *texts stands for both
     received_first = _received_first(first.name, second.name, otherwise=is_metric)
@@ -58,9 +64,17 @@ def pair_score(measure: Any, name: str, options: Mapping[str, Any]) -> PairScore
     if is_metric:
         measure.distributed_available_fn = lambda: False  # each rank scores packets of its own
 
-    def score(sent: str, received: str, row: Row | None) -> Any:
-        texts = (received, sent) if received_first else (sent, received)
-        arguments = [_nested(text, depth) for text, depth in zip(texts, depths, strict=True)]
+    def handed(item: Any, depth: int) -> Any:
+        if isinstance(item, str):
+            return _nested(item, depth)
+        item = deepcopy(item)  # a measure may work in place, and the next must get what was sent and received
+        if is_metric and isinstance(item, torch.Tensor | np.ndarray):
+            item = torch.as_tensor(item)[None]
+        return item.to(device) if isinstance(item, torch.Tensor) else item
+
+    def score(sent: Any, received: Any, row: Row | None) -> Any:
+        items = (received, sent) if received_first else (sent, received)
+        arguments = [handed(item, depth) for item, depth in zip(items, depths, strict=True)]
         asked = {} if row is None else {ROW: row}
         if not is_metric:
             return measure(*arguments, **options, **asked)

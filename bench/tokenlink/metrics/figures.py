@@ -12,7 +12,7 @@ from tokenlink_data.errors import InputError
 
 
 class Kind(IntEnum):
-    """In the order in which tables show them. All but a cost say how good the received text is."""
+    """In the order in which tables show them. All but a cost say how good that which arrived is."""
 
     SIM = 0
     SCORE = 1
@@ -43,6 +43,8 @@ class Figure:
         total: Over the packets of a text that `send` sends: their mean by length, their sum, or the whole text's own.
         text_metric: Whether it is measured only with `--text-metrics`.
         charted: Whether it has a chart against SNR, though it is no score.
+        of_ids: Whether it is null where a scheme returns an item, such as a picture, without ids.
+        ranks: Whether its modality has chosen it to rank by default.
     """
 
     name: str
@@ -56,6 +58,8 @@ class Figure:
     total: Literal["mean", "sum", "whole"] = "mean"
     text_metric: bool = False
     charted: bool = False
+    of_ids: bool = False
+    ranks: bool = False
 
     @property
     def is_error_rate(self) -> bool:
@@ -73,10 +77,21 @@ SPENDING_FIGURES = (
 #: Those that every line has, besides its SIMs and its folder's measures.
 LINE_FIGURES = (
     # name, title, low, high, higher is better, kind, brief, spelling
-    Figure("token_error_rate", "Token error rate", 0.0, 1.0, False, Kind.ERRORS, "token\nerrors"),
+    Figure("token_error_rate", "Token error rate", 0.0, 1.0, False, Kind.ERRORS, "token\nerrors", of_ids=True),
     Figure("word_error_rate", "Word error rate", 0.0, None, False, Kind.ERRORS, "WER", text_metric=True),
     Figure("chrf", "chrF", 0.0, 1.0, True, Kind.SCORE, text_metric=True),
-    Figure("received_exactly", "Received exactly", 0.0, 1.0, True, Kind.ERRORS, "exact", percentage, total="whole"),
+    Figure(
+        "received_exactly",
+        "Received exactly",
+        0.0,
+        1.0,
+        True,
+        Kind.ERRORS,
+        "exact",
+        percentage,
+        total="whole",
+        of_ids=True,
+    ),
     Figure("mask_ratio", "Masking ratio", 0.0, 1.0, None, Kind.COST, "mask\nratio", charted=True),
     Figure(
         "updates_per_token", "Updates per token", 0.0, None, None, Kind.COST, "updates", "{:.2f}".format, charted=True
@@ -86,8 +101,15 @@ LINE_FIGURES = (
     *SPENDING_FIGURES,
 )
 #: Of our own measures. A folder records their ranges and directions, as it does for a user's.
-MEASURE_TITLES = {"bleu1": "BLEU-1", "bleu4": "BLEU-4", "rouge_l": "ROUGE-L", "bertscore": "BERTScore"}
-_EMBEDDER_TITLES = {"minilm": "MiniLM", "mpnet": "MPNet"}
+MEASURE_TITLES = {
+    "bleu1": "BLEU-1",
+    "bleu4": "BLEU-4",
+    "rouge_l": "ROUGE-L",
+    "bertscore": "BERTScore",
+    "psnr": "PSNR (dB)",
+    "ms_ssim": "MS-SSIM",
+}
+_EMBEDDER_TITLES = {"minilm": "MiniLM", "mpnet": "MPNet", "dino": "DINOv2"}
 
 
 def embedder_title(label: str) -> str:
@@ -114,7 +136,9 @@ def figures(stored: Mapping[str, Any]) -> dict[str, Figure]:
             found.append(figure)
     for name, measure in stored.get("measures", {}).items():
         title = MEASURE_TITLES.get(name, measure["title"])
-        found.append(Figure(name, title, measure["low"], measure["high"], measure["higher_is_better"]))
+        kind = Kind.SIM if name.startswith("sim_") else Kind.SCORE
+        limits = measure["low"], measure["high"], measure["higher_is_better"]
+        found.append(Figure(name, title, *limits, kind, ranks=measure.get("ranks", False)))
     return {figure.name: figure for figure in found}
 
 
@@ -132,12 +156,16 @@ def scores_of(measured: Mapping[str, Figure]) -> list[str]:
 
 
 def ranking_figure(measured: Mapping[str, Figure], name: str | None = None) -> Figure:
-    """The one that `--rank-by` names, by its column or its embedder's label. By default, the first."""
-    first = next(iter(measured.values()))
-    if name is None or (name.lower() == "sim" and first.kind == Kind.SIM):
-        return first
+    """The one that `--rank-by` names, by its column or its embedder's label.
+
+    By default it is the modality's choice, or else the first: a SIM, or without one the token error rate.
+    """
+    every = list(measured.values())
+    if name is None:
+        name = next((figure for figure in every if figure.ranks), every[0]).name
     column = name.lower().replace("-", "_")
-    figure = measured.get(column) or measured.get(f"sim_{column}")
+    first_sim = next((figure for figure in every if figure.kind == Kind.SIM), None)
+    figure = first_sim if column == "sim" else measured.get(column) or measured.get(f"sim_{column}")
     if figure is None:
         raise InputError(
             f"--rank-by {name}: that was not measured; choose from {', '.join(measured)}, "

@@ -1,4 +1,4 @@
-"""Which stretches of sent and received text were masked, corrected or wrong."""
+"""Which tokens, and which stretches of sent and received text, were masked, corrected or wrong."""
 
 from collections.abc import Sequence
 

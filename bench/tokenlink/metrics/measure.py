@@ -5,10 +5,10 @@ import logging
 import math
 import numbers
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ import torch
 from torchmetrics import Metric
 
 from tokenlink.config.measures import MeasureEntry
-from tokenlink.metrics.calling import ROW, check_takes_two_texts, pair_score, row_parameter
+from tokenlink.metrics.calling import ROW, check_takes_two_items, pair_score, row_parameter
 from tokenlink.metrics.figures import LINE_FIGURES
 from tokenlink.metrics.versions import version_of
 from tokenlink.networks.hub import first_line
@@ -31,34 +31,23 @@ from tokenlink_data.table import ColumnError
 
 log = logging.getLogger(__name__)
 
-_REMEDY = "name a function of two texts, or a torchmetric"
+_REMEDY = "name a function of the sent and the received item, or a torchmetric"
 MEASURES = Registry("measure", "tokenlink.measures", object, _REMEDY, takes_functions=True)
 
 _TAKEN = (
     *("scheme", "snr_db", "packet", "packets", "seconds", "instant_snr_db", "sim", "rank"),
-    *("sent", "received", "sent_marks", "received_marks"),
+    *("sent", "received", "sent_marks", "received_marks", "preview"),
     # The report's tables hold these beside the figures.
     *("difference", "reference", "pooled", "pooled_score", "snr_needed", "seconds_per_packet", "unranked"),
-    *("channel", "model", "own_corpus", "transmitter_knows_channel", "uses_feedback"),
+    *("channel", "model", "own_corpus", "may_have_seen_test", "transmitter_knows_channel", "uses_feedback"),
     *("transmitter_seconds", "receiver_seconds"),
     *(figure.name for figure in LINE_FIGURES),
 )
 _TAKEN_ENDINGS = ("_ci95", "_pooled", "_low", "_high")
-# A sent and a garbled text. The second pair is for a measure that passes over the first, as one of numbers may.
-_TRIALS = (
-    (
-        "the house will vote on the report tomorrow, and the debate is closed.",
-        "the mouse 42 boat on quickly zebra, sand debate green yes? with spare",
-    ),
-    (
-        "Mrs Green did not give Parliament the 350 million euros in Strasbourg on 14 March 2000.",
-        "Mrs brown did hot give spare the 7 zebra boat in quickly on yes? sand with",
-    ),
-)
 # A measure that asks for rows is tried on so many at most, as it may pass over some before it reads all its columns.
 _TRIED_ROWS = 32
-# So many sent texts are remembered as passed over or not. A run with more only asks its measure more often.
-_REMEMBERED_TEXTS = 4096
+# So many packets are remembered as passed over or not. A run with more only asks its measure more often.
+_REMEMBERED_PACKETS = 4096
 # A value may stray this far past a bound by rounding in fp32.
 _ROUNDING = 1e-5
 
@@ -86,7 +75,8 @@ class Found:
 
 def find_measure(entry: MeasureEntry) -> Found:
     name, column = entry.name, entry.column
-    if column in _TAKEN or column.startswith("sim_") or column.endswith(_TAKEN_ENDINGS) or not column.strip("_"):
+    poses_as_sim = column.startswith("sim_") and not (name.startswith("sim_") and name in MEASURES.names())
+    if column in _TAKEN or poses_as_sim or column.endswith(_TAKEN_ENDINGS) or not column.strip("_"):
         raise InputError(f"the measure {name} cannot be stored as {column!r}; name it otherwise with ,label=NAME")
     with _blamed(name):
         factory = MEASURES.find(name)
@@ -95,7 +85,7 @@ def find_measure(entry: MeasureEntry) -> Found:
     elif isinstance(factory, torch.nn.Module):  # made already, so it takes no options
         taker = lambda: None  # noqa: E731
     else:
-        check_takes_two_texts(factory, name)
+        check_takes_two_items(factory, name)
         supplied = {ROW: None} if row_parameter(factory) else {}
         taker = partial(factory, "sent", "received", **supplied)
     with _blamed(name):
@@ -125,13 +115,17 @@ def _findable(entry: MeasureEntry) -> MeasureEntry:
 
 
 class Measure:
-    """Scores a pair of texts with one finite number, or with None if it passes over the sent text.
+    """Scores a pair of items with one finite number, or with None if it passes over the sent one.
 
-    It is tried on a pair at once, before any packet is sent. `rows` are those of the run's packets, if it has any.
+    It is tried at once on the `examples`, which are pairs of a sent and a garbled item. `rows` are those of the run's
+    packets, if it has any.
     """
 
-    def __init__(self, found: Found, device: torch.device, rows: PacketRows | None = None) -> None:
+    def __init__(
+        self, found: Found, device: torch.device, examples: Sequence[tuple[Any, Any]], rows: PacketRows | None = None
+    ) -> None:
         self._name = found.entry.column
+        self._examples = examples
         arguments = found.options | ({"device": device} if found.takes_device else {})
         with _blamed(self._name):
             made = found.factory
@@ -141,12 +135,13 @@ class Measure:
             identity = _provenance(made)
             if isinstance(made, torch.nn.Module):
                 made.to(device).eval()
-            self._score = pair_score(made, self._name, arguments)
+            knows_device = found.takes_device or isinstance(made, torch.nn.Module)
+            self._score = pair_score(made, self._name, arguments, device if knows_device else torch.device("cpu"))
         self._rows = None if ROW in arguments else self._rows_for(made, rows)
         if self._rows is not None:
             identity["table cells"] = self._rows.cells_hash  # so that an edited label counts as an edited measure
         self.version = version_of(made)
-        self._of_perfect_copy = lru_cache(_REMEMBERED_TEXTS)(lambda sent, packet: self._value(sent, sent, packet))
+        self._perfect: dict[int, float | None] = {}
         declared = {key: getattr(made, key, None) for key in ("title", "low", "high", "higher_is_better")}
         # Where the measure has such an option itself, its attribute of that name means something else.
         declared = {key: value for key, value in declared.items() if key not in found.options and not callable(value)}
@@ -177,7 +172,7 @@ class Measure:
         return rows if parameter else None
 
     def _try_on_rows(self, rows: PacketRows) -> None:
-        _, garbled = _TRIALS[0]
+        _, garbled = self._examples[0]
         for packet in range(min(len(rows), _TRIED_ROWS)):
             if self(rows.sent(packet), garbled, packet) is not None:
                 return
@@ -188,8 +183,8 @@ class Measure:
             self._try_on_rows(self._rows)
             return declared  # a row shows no direction: a classifier can miss its label, and hit it on garbled text
         seen = None
-        for sent, received in _TRIALS:
-            perfect = self(sent, sent)
+        for sent, received in self._examples:
+            perfect = self._of_perfect_copy(sent, None)
             garbled = self(sent, received)
             if perfect is not None and garbled is not None:
                 seen = None if perfect == garbled else perfect > garbled
@@ -204,35 +199,48 @@ class Measure:
             )
         return declared
 
-    def __call__(self, sent: str, received: str, packet: int | None = None) -> float | None:
+    def __call__(self, sent: Any, received: Any, packet: int | None = None) -> float | None:
         """What it gives a perfect copy decides whether a packet is passed over, so all schemes lose the same ones."""
-        packet = None if self._rows is None else packet  # rows of one text can have other labels
         perfect = self._of_perfect_copy(sent, packet)
-        value = perfect if received == sent else self._value(sent, received, packet)
+        is_text = isinstance(sent, str)
+        value = perfect if is_text and received == sent else self._value(sent, received, packet)
         if (value is None) != (perfect is None):
+            noun = "text" if is_text else "item"
+            shown = f" {received[:40]!r}" if is_text else ""
             raise InputError(
-                f"the measure {self._name} gave {value} for the received text {received[:40]!r}, but {perfect} for a "
-                "perfect copy; it may give None on the grounds of the sent text alone, with its row, or schemes "
+                f"the measure {self._name} gave {value} for the received {noun}{shown}, but {perfect} for a "
+                f"perfect copy; it may give None on the grounds of the sent {noun} alone, with its row, or schemes "
                 "would be averaged over different packets"
             )
         return value
 
-    def _value(self, sent: str, received: str, packet: int | None) -> float | None:
+    def _of_perfect_copy(self, sent: Any, packet: int | None) -> float | None:
+        """A text often arrives so, and then this is its score. Of any other item it may be infinite, as a PSNR is."""
+        if packet in self._perfect:
+            return self._perfect[packet]
+        value = self._value(sent, sent, packet, may_be_infinite=not isinstance(sent, str))
+        if len(self._perfect) >= _REMEMBERED_PACKETS:
+            self._perfect.clear()
+        if packet is not None:
+            self._perfect[packet] = value
+        return value
+
+    def _value(self, sent: Any, received: Any, packet: int | None, may_be_infinite: bool = False) -> float | None:
         row = None
         if self._rows is not None:
             assert packet is not None
             row = self._rows.row(packet, sent)
         with _blamed(self._name), torch.no_grad():
-            value = self._number(self._score(sent, received, row))
-        if value is None:
-            return None
+            value = self._number(self._score(sent, received, row), may_be_infinite)
+        if value is None or math.isinf(value):
+            return value
         low = -math.inf if self._low is None else self._low
         high = math.inf if self._high is None else self._high
         if not low - _ROUNDING <= value <= high + _ROUNDING:
             raise InputError(f"the measure {self._name} gave {value:g}, outside its range of {low:g} to {high:g}")
         return min(max(value, low), high)
 
-    def _number(self, value: Any) -> float | None:
+    def _number(self, value: Any, may_be_infinite: bool) -> float | None:
         if isinstance(value, Mapping) and value:
             if self._key is None and len(value) > 1:
                 raise InputError(
@@ -250,10 +258,10 @@ class Measure:
         if value is None:
             return None
         # NaN is not taken for None, as it mostly comes of a division that the author has overlooked.
-        if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        if not isinstance(value, numbers.Real) or math.isnan(value) or (math.isinf(value) and not may_be_infinite):
             raise InputError(
-                f"the measure {self._name} gave {value!r:.60}; it must give one finite number for any two texts, "
-                "even an empty one, or None to pass over a sent text"
+                f"the measure {self._name} gave {value!r:.60}; it must give one finite number for whatever arrives, "
+                "even a perfect copy or an empty text, or None to pass over what was sent"
             )
         return float(value)
 

@@ -16,7 +16,7 @@ from tokenlink.metrics.words import bare_word_rule, word_rule
 
 Measure = TypeVar("Measure", bound=Callable[..., float])
 
-_SHARE = {"low": 0.0, "high": 1.0, "higher_is_better": True}
+_SHARE = {"low": 0.0, "high": 1.0, "higher_is_better": True, "needs_modality": "text"}
 
 
 def share(measure: Measure) -> Measure:

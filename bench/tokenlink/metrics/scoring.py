@@ -10,8 +10,8 @@ from tokenlink.link.link import Link
 from tokenlink.link.signals import Outcome
 from tokenlink.metrics import text
 from tokenlink.metrics.embedder import Embedder
-from tokenlink.metrics.marks import marks_of, received_kinds
 from tokenlink.metrics.sim import FLOOR_PACKETS, REMEMBERED_TEXTS, Sim, prefetching
+from tokenlink.metrics.transcript import Transcript
 
 _DECIMALS = 6
 
@@ -20,7 +20,7 @@ class Scorer:
     """`embedders` maps a label, as in `sim_LABEL`, to a sentence-transformers model, and `revisions` a model to the
     Hub commit that it must have.
 
-    `measures` maps a column to a function of the sent text, the received text and the packet's number, which gives None
+    `measures` maps a column to a function of the sent item, the received item and the packet's number, which gives None
     where it passes over a packet. Where the link's models work in lockstep, `rows` embeds texts in batches. Otherwise
     each runs alone, so that not even a score's rounding depends on its batch.
     """
@@ -30,10 +30,10 @@ class Scorer:
         link: Link,
         embedders: Mapping[str, str],
         text_metrics: bool,
-        measures: Mapping[str, Callable[[str, str, int], float | None]] | None = None,
+        measures: Mapping[str, Callable[[Any, Any, int], float | None]] | None = None,
         revisions: Mapping[str, str] | None = None,
     ) -> None:
-        self._vocabulary = link.vocabulary
+        self.link = link
         self._text_metrics = text.COLUMNS if text_metrics else {}
         self._measures = dict(measures or {})
         pinned = revisions or {}
@@ -42,11 +42,11 @@ class Scorer:
         self.revisions = {embedders[label]: embedder.revision for label, embedder in self.embedders.items()}
         self.sims = {label: Sim(embedder) for label, embedder in self.embedders.items()}
         self._sim_columns = {f"sim_{label}": sim for label, sim in self.sims.items()}
-        #: The columns that can be added to a stored line.
-        self.text_columns = [*self._sim_columns, *self._text_metrics, *self._measures]
+        #: The columns that follow from the sent and the received item, and so can be added to a stored line.
+        self.item_columns = [*self._sim_columns, *self._text_metrics, *self._measures]
 
-    def text_scores(self, packet: int, sent: str, received: str, columns: Collection[str]) -> dict[str, float | None]:
-        """Those of the `text_columns` that are among `columns`, for the texts of packet number `packet`."""
+    def item_scores(self, packet: int, sent: Any, received: Any, columns: Collection[str]) -> dict[str, float | None]:
+        """Those of the `item_columns` that are among `columns`, for the items of packet number `packet`."""
         scores: dict[str, float | None] = {}
         for column, sim in self._sim_columns.items():
             if column in columns:
@@ -68,7 +68,7 @@ class Scorer:
         return [line for part in parts for line in self._overlapped_rows(scheme, part)]
 
     def row(self, scheme: str, outcome: Outcome) -> dict[str, Any]:
-        return self._with_sims(self._without_sims(scheme, outcome))
+        return self._without_sims(scheme, outcome) | self._scores(outcome, self._sim_columns)
 
     def _overlapped_rows(self, scheme: str, outcomes: Sequence[Outcome]) -> list[dict[str, Any]]:
         """A GPU works on while Python does, until something is read from it.
@@ -83,35 +83,25 @@ class Scorer:
                     start = partial(embedder.start, batch_tokens=self._batch_tokens)
                     embedding.enter_context(prefetching(self.sims[label], pairs, start))
             lines = [self._without_sims(scheme, outcome) for outcome in outcomes]
-        return [self._with_sims(line) for line in lines]
+        return [line | self._scores(outcome, self._sim_columns) for line, outcome in zip(lines, outcomes, strict=True)]
 
-    def _with_sims(self, line: dict[str, Any]) -> dict[str, Any]:
-        return line | self.text_scores(line["packet"], line["sent"], line["received"], self._sim_columns)
+    def _scores(self, outcome: Outcome, columns: Collection[str]) -> dict[str, float | None]:
+        return self.item_scores(outcome.packet, outcome.trial.packet.content, outcome.content, columns)
 
     def _without_sims(self, scheme: str, outcome: Outcome) -> dict[str, Any]:
         """The line, with None for each SIM."""
-        packet = outcome.trial.packet
         sent = outcome.transmission
         got = outcome.reception
-        ids = list(got.ids) if got.ids is not None else self._vocabulary.encode(got.text or "")
-        received = outcome.received
-        if got.text == packet.text:
-            # Text can be right and still cut into other tokens, as when a packet starts inside a word.
-            ids = list(packet.ids)
-        aligned = got.ids is not None and len(ids) == len(packet.ids)
-        left_out = {int(position) for position in sent.left_out or ()}
-        uncorrected = None if got.uncorrected is None else list(got.uncorrected)
-        sent_kinds = ["masked" if position in left_out else None for position in range(len(packet.ids))]
-        kinds = received_kinds(packet.ids, ids, left_out, uncorrected, aligned)
+        transcript = Transcript(outcome, self.link)
         passes = [count for count in (sent.lm_passes, got.lm_passes) if count is not None]
+        usual = self.link.modality.usual_columns
         figures = {
-            "sim_minilm": None,
-            "sim_mpnet": None,
+            **dict.fromkeys(column for column in usual if column.startswith("sim_")),
             **dict.fromkeys(self._sim_columns),
-            "token_error_rate": text.token_error_rate(packet.ids, ids, aligned),
-            **dict.fromkeys(text.COLUMNS),
-            "received_exactly": int(received == packet.text),
-            "mask_ratio": None if sent.left_out is None else len(left_out) / len(packet.ids),
+            "token_error_rate": transcript.token_error_rate,
+            **dict.fromkeys(usual),
+            "received_exactly": transcript.received_exactly,
+            "mask_ratio": transcript.mask_ratio,
             "updates_per_token": got.updates_per_token,
             "lm_passes": sum(passes) if passes else None,
             "side_bits": len(sent.side),
@@ -119,15 +109,13 @@ class Scorer:
         }
         return {
             "scheme": scheme,
-            "snr_db": outcome.trial.snr_db,
-            "packet": packet.index,
+            "snr_db": outcome.snr_db,
+            "packet": outcome.packet,
             "instant_snr_db": round(outcome.instant_snr_db, _DECIMALS),
-            "sent": packet.text,
-            "received": received,
+            **transcript.spelled(),
             **{name: v if isinstance(v, int | None) else round(float(v), _DECIMALS) for name, v in figures.items()},
-            **self.text_scores(packet.index, packet.text, received, [*self._text_metrics, *self._measures]),
-            "sent_marks": marks_of(packet.text, packet.ids, sent_kinds, self._vocabulary),
-            "received_marks": marks_of(received, ids, kinds, self._vocabulary),
+            **self._scores(outcome, [*self._text_metrics, *self._measures]),
+            **transcript.marks(),
         }
 
 

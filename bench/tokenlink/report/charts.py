@@ -21,6 +21,7 @@ from tokenlink.report.chart import (
     snr_ticks,
     worth_drawing,
 )
+from tokenlink.report.cost import against_cost
 from tokenlink.report.panels import against
 from tokenlink.report.styles import Style, assign_styles
 from tokenlink.report.sweeps import Curves, is_number, swept_options
@@ -69,6 +70,7 @@ class Charts:
         found[1:1] = [
             against(axis, [results], names, self.styles, self._left_out()) for axis in axes if not axis.follows_snr
         ]
+        found.append(against_cost(results, self._board, self.styles))
         found += [self._against_option(option, curves) for option, curves in self._sweeps.items()]
         found.append(_stopping_chart(trace) if (trace := results.trace()) else None)
         return worth_drawing(found)

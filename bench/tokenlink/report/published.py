@@ -44,7 +44,7 @@ def reported_rows(results: Results, board: Leaderboard) -> list[dict[str, Any]]:
     for rule in sorted(filter(None, rules)):
         at_snr = dict(zip(paper.SNRS_DB, paper.TABLE_I[board.metric][rule], strict=True))
         mean = Mean(Estimate(fmean(at_snr[snr_db] for snr_db in board.snrs), None, packets=0))
-        row = dict.fromkeys(("rank", "unranked", "own_corpus", "pooled"))
+        row = dict.fromkeys(("rank", "unranked", "own_corpus", "may_have_seen_test", "pooled"))
         row |= {"scheme": f"paper, {rule} rule", "published": _REPORTED, "transmitter_knows_channel": True}
         rows.append(row | {board.metric: mean})
     return rows

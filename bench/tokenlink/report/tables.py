@@ -30,6 +30,7 @@ from tokenlink.report.columns import (
     snr_rows,
     yes_or_no,
 )
+from tokenlink.results.language_models import may_have_seen_test
 from tokenlink.results.leaderboard import Leaderboard, own_floors
 from tokenlink.results.merged import Results
 
@@ -37,6 +38,7 @@ _RANK = Column("rank", "Rank", "#", str)
 _KNOWS = Column("transmitter_knows_channel", "Tx knows channel", "Tx\nCSI", yes_or_no, is_text=True)
 _FEEDBACK = Column("uses_feedback", "Feedback", "feed-\nback", yes_or_no, is_text=True)
 _OWN_CORPUS = Column("own_corpus", "Knows the corpus", "knows\ncorpus", yes_or_no, is_text=True)
+_SEEN_TEST = Column("may_have_seen_test", "May know the test", "may know\ntest", yes_or_no, is_text=True)
 _MODEL = Column("model", "Model", "model", str, is_text=True)
 _UNRANKED = Column("unranked", "Not ranked", "not ranked", str, is_text=True)
 _POOLED_SCORE = Column("pooled_score", "The same, pooled", "the same,\npooled", wording.interval, print_only=True)
@@ -95,6 +97,7 @@ def leaderboard_table(results: Results, board: Leaderboard) -> Table:
             "transmitter_knows_channel": standing.transmitter_knows_channel,
             "uses_feedback": standing.scheme in results.with_feedback if results.with_feedback else None,
             "own_corpus": standing.own_corpus,
+            "may_have_seen_test": may_have_seen_test(results, standing.scheme),
             "pooled_score": mean.pooled if (mean := standing.figures.get(board.metric)) else None,
             "difference": standing.gap,
             "db_saved": standing.db_saved,
@@ -131,6 +134,7 @@ def leaderboard_table(results: Results, board: Leaderboard) -> Table:
         _pooled_column(rows),
         replace(PACKETS, csv_only=True),
         replace(_UNRANKED, csv_only=not any(row["unranked"] for row in rows)),
+        replace(_SEEN_TEST, csv_only=True),  # in print, a note names them
     ]
     remarks = [
         *notes.basis(results, board),
@@ -142,6 +146,7 @@ def leaderboard_table(results: Results, board: Leaderboard) -> Table:
         notes.allowance(results, board),
         *notes.feedback(results),
         *notes.own_corpus(board),
+        *notes.seen_test(results, board),
         *notes.trainings(results),
     ]
     return Table("leaderboard", "Leaderboard", columns, rows, remarks)

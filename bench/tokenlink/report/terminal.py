@@ -19,7 +19,7 @@ _MARKS = {
     "wrong": ("<<", ">>", "bold red", "not what was sent"),
 }
 # The numbers of a line of `send` that are no figures.
-_NOT_FIGURES = ("snr_db", "packets", "most_side_bits", "side_bit_allowance", "uses_feedback")
+_NOT_FIGURES = ("snr_db", "packets", "tokens", "most_side_bits", "side_bit_allowance", "uses_feedback")
 
 
 def print_results(results: Results, board: Leaderboard | None = None) -> None:
@@ -107,18 +107,36 @@ def print_message(lines: Sequence[dict[str, Any]]) -> None:
     screen.say((f"Sent, in {wording.counted(lines[0]['packets'], 'packet')}", "bold"))
     screen.say(lines[0]["sent"])
     for line in lines:
-        instants = ", ".join(f"{snr_db:z.1f}" for snr_db in line["instant_snr_db"])
-        screen.say()
-        screen.say((f"{line['scheme']} at {line['snr_db']:g} dB", "bold"), f" (Es/N0; instantaneous SNR {instants} dB)")
+        _print_heading(screen, line)
         screen.say(*(_marked(line["received"], line["received_marks"]) if line["received"] else ["(nothing arrived)"]))
         if left_out := [line["sent"][start:end] for start, end, kind in line["sent_marks"] if kind == "masked"]:
             screen.say(("Left out: ", "dim"), " | ".join(left_out))
-        screen.say((_scores(line, spending=any(each.get("uses_feedback") for each in lines)), "dim"))
-        if line["most_side_bits"] > line["side_bit_allowance"]:
-            screen.say((_over_allowance(line), "yellow"))
+        _print_scores(screen, line, lines)
     screen.say()
     for kind, (opening, closing, style, meaning) in _MARKS.items():
         screen.say((f"{opening}{kind}{closing}", style), (f" {meaning}", "dim"))
+
+
+def print_files(lines: Sequence[dict[str, Any]], source: str) -> None:
+    """`lines` are those of `send_file`, all for the file `source`."""
+    screen = Screen()
+    screen.say((f"Sent {source}, as {wording.counted(lines[0]['tokens'], 'token')}", "bold"))
+    for line in lines:
+        _print_heading(screen, line)
+        screen.say(f"What arrived is in {line['file']}")
+        _print_scores(screen, line, lines)
+
+
+def _print_heading(screen: Screen, line: dict[str, Any]) -> None:
+    instants = ", ".join(f"{snr_db:z.1f}" for snr_db in line["instant_snr_db"])
+    screen.say()
+    screen.say((f"{line['scheme']} at {line['snr_db']:g} dB", "bold"), f" (Es/N0; instantaneous SNR {instants} dB)")
+
+
+def _print_scores(screen: Screen, line: dict[str, Any], lines: Sequence[dict[str, Any]]) -> None:
+    screen.say((_scores(line, spending=any(each.get("uses_feedback") for each in lines)), "dim"))
+    if line["most_side_bits"] > line["side_bit_allowance"]:
+        screen.say((_over_allowance(line), "yellow"))
 
 
 def _marked(text: str, marks: Sequence[Mark]) -> Iterator[str | tuple[str, str]]:

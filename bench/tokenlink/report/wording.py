@@ -1,7 +1,7 @@
 """What settings and numbers are called, so that the page, the files and the terminal agree."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from tokenlink.channels.setting import describe_channel
 from tokenlink.metrics.figures import embedder_title
@@ -11,7 +11,37 @@ from tokenlink.stats.intervals import Estimate
 
 MISSING = "–"
 
-_CORPORA = {"europarl": "Europarl", "wikitext": "WikiText-103", "sample": "Bundled sample", "text": "Own text"}
+_CORPORA = {
+    "europarl": "Europarl",
+    "wikitext": "WikiText-103",
+    "sample": "Bundled sample",
+    "text": "Own text",
+    "tokens": "Token ids",
+    "pictures": "Pictures",
+    "files": "Own files",
+}
+
+
+@dataclass(frozen=True)
+class Words:
+    """For what was sent, on the page. The defaults suit any kind."""
+
+    sent: str
+    embeddings: str = "embeddings of the sent and the received item"
+    model: str = "Model"
+    other_data: str = "other data"
+
+
+_WORDS = {
+    "text": Words(
+        "text as tokens", "sentence embeddings of the sent and the received text", "Language-model", "other text"
+    ),
+    "tokens": Words("tokens"),
+}
+
+
+def words(results: Results) -> Words:
+    return _WORDS.get(results.kind) or Words(f"{results.kind} as tokens")
 
 
 def counted(count: int, noun: str) -> str:
@@ -76,9 +106,14 @@ def headline(results: Results) -> str:
 
 
 def packet_size(results: Results) -> str:
-    """A row or a sentence seldom fills its packet."""
+    """A row or a sentence seldom fills its packet, and an item has as many tokens as it needs."""
     setting = results.setting
-    return f"{'up to ' if setting.get('rows') or setting.get('sentences') else ''}{setting['packet_length']} tokens"
+    if setting.get("rows") or setting.get("sentences"):
+        return f"up to {setting['packet_length']} tokens"
+    lengths = results.packet_lengths(range(results.packets)) if "modality" in setting else []
+    if len(set(lengths)) > 1:
+        return f"{min(lengths)} to {max(lengths)} tokens"
+    return f"{setting['packet_length']} tokens"
 
 
 def extent(results: Results, packets: int) -> str:

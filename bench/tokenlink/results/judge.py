@@ -18,6 +18,8 @@ Stored = Mapping[str, Any]
 _OF_ONE_FOLDER = ("embedders", "text_metrics", "model", "exact")
 # These only decide the packets, so they may differ where the packets are known to be the same.
 _OF_THE_PACKETS = ("text_hash", "vocabulary_hash", "sentences")
+# A scheme's description leaves these options out where they have their default, so their absence says something.
+_ABSENT_AT_DEFAULT = {"frames", "model", "channel_code"}
 # A hash would tell the reader nothing.
 _HASHES = {"text_hash": "another text", "vocabulary_hash": "another tokeniser", "rows_hash": "its text in other rows"}
 
@@ -127,7 +129,7 @@ def scheme_difference(held: Stored, wanted: Stored, purpose: Purpose) -> str | N
     new_options: Collection[str] = ()
     unsaid = {"learned from"}  # which follows from the hash of its weights
     if not purpose.between_folders:
-        new_options = held["options"].keys() ^ wanted["options"].keys()
+        new_options = (held["options"].keys() ^ wanted["options"].keys()) - _ABSENT_AT_DEFAULT
         unsaid |= (held["provenance"].keys() ^ wanted["provenance"].keys()) - {"code"}
     return (
         next(iter(_version_differences(_versions(held), _versions(wanted)).values()), None)

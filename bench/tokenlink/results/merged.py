@@ -9,12 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from tokenlink.metrics.figures import Figure, figures, ranking_figure
+from tokenlink.metrics.figures import Figure, Kind, figures, ranking_figure
 from tokenlink.results import judge
 from tokenlink.results.comparable import Run, check_comparable, read_runs, shared_figures
 from tokenlink.results.sample import Sample, reach_of
 from tokenlink.results.selection import Selection
-from tokenlink.results.store import KEY, TRACE
+from tokenlink.results.store import KEY, PREVIEWS, TRACE
 from tokenlink.results.summary import TIMES, scheme_rows
 from tokenlink.results.trials import Design, Trials
 from tokenlink_data.errors import InputError
@@ -22,6 +22,7 @@ from tokenlink_data.errors import InputError
 _ROW_KEYS = ["scheme", "snr_db", "packets", *TIMES]
 # Of a scheme's description: a row of the leaderboard can have only one value of each.
 _SHOWN_KEYS = ("family", "swept", "poolable", "transmitter_knows_channel")
+_SAME_SCORE = 1e-3  # far above the rounding of another processor
 
 
 class Results:
@@ -147,8 +148,10 @@ class Results:
             return frames[0].reset_index(drop=True)
         lines = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
         # Of a trial that two folders hold, each figure comes from the first that measured it, on the same outcome.
-        errors = lines["token_error_rate"]
-        differs = (errors - lines.groupby(KEY)["token_error_rate"].transform("first")).abs() > 0
+        signs = lines.reindex(columns=["token_error_rate"]).assign(score=lines[self.metric])
+        gaps = (signs - signs.groupby([lines[name] for name in KEY]).transform("first")).abs()
+        # An item without ids has no token errors to tell by.
+        differs = (gaps["token_error_rate"] > 0) | (signs["token_error_rate"].isna() & (gaps["score"] > _SAME_SCORE))
         self.disputed = lines.loc[differs, "scheme"].unique().tolist()
         return lines[~differs].groupby(KEY, as_index=False).first()
 
@@ -192,7 +195,12 @@ class Results:
     @property
     def sims(self) -> list[str]:
         """The SIM columns that were measured."""
-        return [f"sim_{label}" for label in self.setting["embedders"]]
+        return [name for name, figure in self.figures.items() if figure.kind == Kind.SIM]
+
+    @property
+    def kind(self) -> str:
+        """What was sent: "text", "pictures", "tokens", or a user's word."""
+        return self.setting.get("modality", {}).get("kind", "text")
 
     @property
     def snrs(self) -> list[float]:
@@ -257,7 +265,10 @@ class Results:
         return next(filter(None, (run.summary.get("ideal_code") for run in self.runs)), None)
 
     def samples(self, packets: int) -> Iterator[dict[str, Any]]:
-        """The whole lines, text and marks included, of the first `packets` packets."""
+        """The whole lines, text and marks included, of the first `packets` packets.
+
+        A `preview` has the paths of its pictures, and is left out if one of them is missing.
+        """
         seen = set()
         for run in self.runs:
             for line in (line for line in run.folder.lines() if line["packet"] < packets):
@@ -265,11 +276,19 @@ class Results:
                     line["scheme"] = run.labels[line["scheme"]]
                     if (key := tuple(line[name] for name in KEY)) not in seen:
                         seen.add(key)
-                        yield line
+                        yield _with_paths(line, run.folder.path / PREVIEWS)
 
     def trace(self) -> dict[str, Any] | None:
         """The first `trace.json` among the runs."""
         return next(filter(None, (run.folder.read_json(TRACE) for run in self.runs)), None)
+
+
+def _with_paths(line: dict[str, Any], previews: Path) -> dict[str, Any]:
+    if preview := line.pop("preview", None):
+        paths = {side: previews / preview[side] for side in ("sent", "received")}
+        if all(path.is_file() for path in paths.values()):
+            line["preview"] = preview | paths
+    return line
 
 
 def _group_names(scheme: dict[str, Any]) -> list[str]:

@@ -53,7 +53,7 @@ class Settling:
         verdict = "settled" if settled else f"not settled to ±{self.half_width:g}"
         scored = min((estimate.packets for estimate in estimates), default=0)
         if scored < min(packets, FIRST_LOOK):
-            log.info("%s: only %d of %d packets have a value of the figure that ranks", verdict, scored, packets)
+            log.info("%s: only %d of %d packets have a value of the measure that ranks", verdict, scored, packets)
         elif widths := [estimate.ci95 for estimate in estimates if estimate.ci95 is not None]:
             log.info("%s: at %d packets, the leaderboard's widest interval is ±%.3g", verdict, packets, max(widths))
         if settled and (behind := [label for label in every if label not in complete and label not in labels]):

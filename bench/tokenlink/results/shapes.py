@@ -10,6 +10,9 @@ from tokenlink.config.snr import SnrDb
 Count = Annotated[int, Field(ge=0, lt=2**31)]
 Positive = Annotated[int, Field(ge=1, lt=2**31)]
 Mark = Annotated[tuple[Count, Count, Literal["masked", "corrected", "wrong"]], Field(strict=False)]
+PREVIEW_NAME = r"^[0-9a-f]{16}\.webp$"
+_PreviewName = Annotated[str, Field(pattern=PREVIEW_NAME)]
+_MarkLetters = Annotated[str, Field(pattern=r"^[.mcw]*$")]
 
 
 class Shape(BaseModel):
@@ -28,12 +31,21 @@ class _AtSnr(Shape):
     snr_db: SnrDb
 
 
+class _Preview(Shape):
+    sent: _PreviewName
+    received: _PreviewName
+    row_length: Positive | None
+    sent_marks: _MarkLetters
+    received_marks: _MarkLetters
+
+
 class Line(_AtSnr):
     packet: Count
     sent: str = ""
-    received: str = ""
+    received: str | None = ""
     sent_marks: list[Mark] = []
     received_marks: list[Mark] = []
+    preview: _Preview | None = None
 
 
 class Timing(_AtSnr):
@@ -81,6 +93,7 @@ class _Measure(Shape):
     low: float | None
     high: float | None
     higher_is_better: bool | None
+    ranks: bool = False
 
 
 class _FindableMeasure(_Measure):

@@ -3,9 +3,10 @@
 import json
 import math
 import os
+import re
 import shlex
 from array import array
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -26,10 +27,11 @@ KEY = ["scheme", "snr_db", "packet"]
 CONFIG = "config.yaml"
 MANIFEST = "manifest.json"
 PACKETS = "packets.jsonl"
+PREVIEWS = "previews"
 SUMMARY = "summary.json"
 TIMING = "timing.jsonl"
 TRACE = "trace.json"
-_TEXT_FIELDS = {"scheme", "sent", "received", "sent_marks", "received_marks"}
+_TEXT_FIELDS = {"scheme", "sent", "received", "sent_marks", "received_marks", "preview"}
 _SHAPES: dict[str, type[shapes.Shape]] = {
     MANIFEST: shapes.Manifest,
     PACKETS: shapes.Line,
@@ -109,6 +111,27 @@ class RunFolder:
         data = "".join(json.dumps(line) + "\n" for line in lines).encode()
         with self.writing(), (self.path / name).open("ab") as stream:
             stream.write(data)
+
+    def add_previews(self, files: Mapping[str, bytes]) -> None:
+        """A preview's name follows from its bytes, so one that is there already is the same."""
+        for name, content in files.items():
+            if not (self.path / PREVIEWS / name).exists():
+                with self.writing():
+                    (self.path / PREVIEWS).mkdir(exist_ok=True)
+                with self.rewriting(f"{PREVIEWS}/{name}") as stream:
+                    stream.write(content)
+
+    def previews(self) -> list[Path]:
+        """The files in `previews/` that a run has written."""
+        return sorted(file for file in self.path.glob(f"{PREVIEWS}/*") if re.match(shapes.PREVIEW_NAME, file.name))
+
+    def remove_unused_previews(self) -> None:
+        if files := self.previews():
+            named = [line["preview"] for line in self.lines() if line.get("preview")]
+            used = {preview[side] for preview in named for side in ("sent", "received")}
+            with self.writing():
+                for file in (file for file in files if file.name not in used):
+                    file.unlink()
 
     def lines(self, name: str = PACKETS) -> Iterator[dict[str, Any]]:
         """The whole lines of a file, one at a time."""

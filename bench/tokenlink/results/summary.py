@@ -4,7 +4,7 @@ import hashlib
 import math
 import platform
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
@@ -16,6 +16,7 @@ from tokenlink.metrics.figures import figures
 from tokenlink.results.sample import Sample, reach_of
 from tokenlink.results.store import CONFIG, MANIFEST, SUMMARY, TIMING, RunFolder
 from tokenlink.results.trials import Design, Mean, Trials, figure_names
+from tokenlink_data.cache import json_digest
 from tokenlink_data.packets import Packet
 
 _LIBRARIES = ("tokenlink", "torch", "lightning", "transformers", "sentence-transformers", "datasets", "sionna-no-rt")
@@ -62,12 +63,13 @@ def summarise(
         "schemes": held["schemes"],
         "unfinished": _unfinished(folder, scores, list(held["schemes"]), asked, packets_of),
         "packets": count,
-        "packets_hash": _packets_hash(packets),
+        "packets_hash": _packets_hash(packets, held["setting"]),
         **({"packet_lengths": lengths} if uneven else {}),
         **measured,
         "results": result_rows(folder, held),
     }
     folder.write_json(SUMMARY, content)
+    folder.remove_unused_previews()
 
 
 def _unfinished(
@@ -141,7 +143,9 @@ def mean_fields(key: str, mean: Mean | None) -> dict[str, float | None]:
     }
 
 
-def _packets_hash(packets: Iterable[Packet]) -> str:
+def _packets_hash(packets: Sequence[Packet], setting: Mapping[str, Any]) -> str:
+    if "modality" in setting:  # a network that gives ids may round otherwise on another processor
+        return json_digest([len(packets), *(setting[key] for key in ("text_hash", "vocabulary_hash", "seed"))])
     digest = hashlib.sha256()
     for packet in packets:
         digest.update(f"{packet.ids} {packet.text}\n".encode())

@@ -80,7 +80,7 @@ class Design:
         return self._law is not None and self._law.poolable
 
     def is_quality(self, name: str) -> bool:
-        """Whether the column scores the received text. The others say what a scheme did, and what that cost."""
+        """Whether the column scores what arrived. The others say what a scheme did, and what that cost."""
         return name in self._figures
 
     def scale(self, name: str, values: np.ndarray) -> Scale:

@@ -16,6 +16,7 @@ from tokenlink.metrics.scoring import Scorer
 from tokenlink.metrics.sim import FLOOR_PACKETS, Sim
 from tokenlink.metrics.versions import version_of
 from tokenlink.metrics.words import lost_share
+from tokenlink.modalities.base import Modality
 from tokenlink.networks import hub
 from tokenlink.results.store import RunFolder
 from tokenlink.sweep import references
@@ -25,7 +26,6 @@ from tokenlink_data.rows import PacketRows
 
 log = logging.getLogger(__name__)
 
-_DEFAULT_MEASURES = ("bleu1", "bleu4")
 # Of a text's letters. The English embedders lose none of English, a quarter of Hindi and two thirds of Chinese.
 _MUCH_LOST = 0.1
 
@@ -57,7 +57,7 @@ class Measuring:
         if config.ideal_code:
             hub.causal_vocabulary(config.ideal_code_model, named_by="--ideal-code-model ")
 
-    def plan(self, folder: RunFolder | None = None, held: Mapping[str, Any] | None = None) -> Plan:
+    def plan(self, modality: Modality, folder: RunFolder | None = None, held: Mapping[str, Any] | None = None) -> Plan:
         """A `folder` that has results keeps all that its manifest `held` has. Any other has what the config asks."""
         embedders: dict[str, str] = {}
         measures: dict[str, MeasureEntry] = {}
@@ -70,23 +70,27 @@ class Measuring:
                         f"{folder.path} holds the embedder {label!r} as {embedders[label]}, not {model}; "
                         "give it another label, as LABEL=MODEL, or choose another --out"
                     )
-        elif self._wants_defaults():
-            measures |= {name: MeasureEntry(name=name) for name in _DEFAULT_MEASURES}
+        elif self._wants_defaults(modality):
+            defaults = (find_measure(MeasureEntry.model_validate(spelled)).entry for spelled in modality.measures)
+            measures |= {entry.column: entry for entry in defaults}
         measures |= {column: found.entry for column, found in self._asked.items()}
         ranking = (self._config.rank_by or "").lower().replace("-", "_")
         if ranking in MEASURES.names():
             measures.setdefault(ranking, MeasureEntry(name=ranking))
         return Plan(embedders | self._embedders, measures)
 
-    def _wants_defaults(self) -> bool:
-        """Where `auto` stands alone, `--text-metrics false` turns BLEU off too."""
+    def _wants_defaults(self, modality: Modality) -> bool:
+        """Where `auto` stands alone, turning chrF off with `--text-metrics false` turns BLEU off too."""
         names = [entry.name for entry in self._config.metrics]
-        return AUTO in names and (self._config.text_metrics or len(names) > 1)
+        turned_off = "chrf" in modality.usual_columns and not self._config.text_metrics
+        return AUTO in names and (not turned_off or len(names) > 1)
 
-    def open(self, plan: Plan, link: Link) -> Scorer:
-        rows = self._rows(link)
-        measures = {column: Measure(self._found(entry), link.device, rows) for column, entry in plan.measures.items()}
+    def open(self, plan: Plan, link: Link, packet_length: int) -> Scorer:
+        measures = self._measures(plan, link, packet_length)
         self._descriptions = {column: measure.description for column, measure in measures.items()}
+        chosen = link.modality.ranking_measure
+        if chosen and (column := MeasureEntry.model_validate(chosen).column) in measures:
+            self._descriptions[column] |= {"ranks": True}
         text_metrics = self._config.text_metrics
         setting = {"embedders": plan.embedders, "text_metrics": text_metrics}
         measured = figures({"setting": setting, "measures": self._descriptions})
@@ -101,6 +105,14 @@ class Measuring:
         pinned = find_benchmark(benchmark).scoring.model_revisions if benchmark else None
         self._scorer = Scorer(link, plan.embedders, text_metrics, measures, pinned)
         return self._scorer
+
+    def _measures(self, plan: Plan, link: Link, packet_length: int) -> dict[str, Measure]:
+        found = {column: self._found(entry) for column, entry in plan.measures.items()}
+        for column, own in found.items():
+            link.modality.require_kind(own.factory, f"the measure {column}")
+        rows = self._rows(link)
+        examples = link.modality.examples(packet_length) if found else []
+        return {column: Measure(own, link.device, examples, rows) for column, own in found.items()}
 
     def _rows(self, link: Link) -> PacketRows | None:
         config = self._config
@@ -158,8 +170,8 @@ class Measuring:
         return content
 
     def _warn_of_unread_text(self, packets: Sequence[Packet]) -> None:
-        sent = " ".join(packet.text for packet in packets[:FLOOR_PACKETS])
         for label, embedder in self._scorer.embedders.items():
+            sent = " ".join(packet.text for packet in packets[:FLOOR_PACKETS])
             if embedder.tokenizer is not None and (share := lost_share(sent, embedder.tokenizer)) > _MUCH_LOST:
                 log.warning(
                     "the embedder %s cannot read %.0f%% of the text's letters, so its SIM misses errors in them; "

@@ -4,7 +4,7 @@ import signal
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ from tokenlink.metrics.scoring import Scorer
 from tokenlink.results.store import PACKETS, TIMING, RunFolder
 from tokenlink.sweep.carrier import Carrier
 from tokenlink.sweep.failures import Failure, Failures
+from tokenlink.sweep.previewing import Previews
 from tokenlink.sweep.progress import ProgressBar
 from tokenlink.tracking.live import LiveProgress
 
@@ -28,6 +29,7 @@ class _Share:
     """One rank's part of a batch."""
 
     lines: list[Line]
+    previews: dict[str, bytes]
     timing: list[Line]
     failure: Failure | None
 
@@ -57,9 +59,9 @@ class Recorder(Callback):
         if not isinstance(module, Carrier) or module.label in self.failures:
             return
         seconds = time.perf_counter() - self._started
-        lines = self.scorer.rows(module.label, outcomes)
+        lines, previews = lines_of(module.label, outcomes, self.scorer)
         timing = _timing(module.label, outcomes, seconds, module.watches)
-        own = _Share(lines, timing, module.failure.portable() if module.failure else None)
+        own = _Share(lines, previews, timing, module.failure.portable() if module.failure else None)
         shares = Ranks(trainer).from_all(own)
         if trainer.is_global_zero:
             self._write(module.label, shares)
@@ -69,11 +71,20 @@ class Recorder(Callback):
 
     def _write(self, label: str, shares: list[_Share]) -> None:
         lines = sorted((line for share in shares for line in share.lines), key=lambda line: line["packet"])
+        for share in shares:  # first, so that no line names a file that is missing
+            self.folder.add_previews(share.previews)
         self.folder.append(PACKETS, lines)
         self.folder.append(TIMING, (line for share in shares for line in share.timing))
         self.bar.advance(len(lines), label)
         if self.live:
             self.live.add(lines)
+
+
+def lines_of(label: str, outcomes: Sequence[Outcome], scorer: Scorer) -> tuple[list[Line], dict[str, bytes]]:
+    """Their lines as a folder stores them, and the previews that those name."""
+    previews = Previews(scorer.link)
+    lines = scorer.rows(label, outcomes)
+    return [line | previews.fields(outcome) for line, outcome in zip(lines, outcomes, strict=True)], previews.files
 
 
 def _timing(label: str, outcomes: list[Outcome], seconds: float, watches: Stopwatches) -> list[Line]:

@@ -24,6 +24,7 @@ from tokenlink.results.store import RunFolder
 from tokenlink.sweep.trial_data import trials_of
 from tokenlink_data.cache import json_digest
 from tokenlink_data.packets import Packet
+from tokenlink_data.vocabulary import Vocabulary
 
 _BITS_DECIMALS = 3
 
@@ -79,11 +80,15 @@ class IdealCode:
         unchanged = last.get("model") == self._model and last.get("revision") == hub.revision(self._model)
         bits: list[float] = last["bits"][: len(packets)] if unchanged else []
         if len(bits) < len(packets):
-            model, vocabulary = self._link.models.load_causal(self._model)
-            pack_linears(model.to(self._link.device), few_rows=False)
+            model, vocabulary = self._link.models.shared(("ideal code", self._model), self._load)
             for packet in packets[len(bits) :]:
                 bits.append(round(code_length_bits(packet.text, model, vocabulary), _BITS_DECIMALS))
         return bits
+
+    def _load(self) -> tuple[Any, Vocabulary]:
+        model, vocabulary = self._link.models.load_causal(self._model)
+        pack_linears(model.to(self._link.device), few_rows=False)
+        return model, vocabulary
 
     def _chance(self, trial: Trial, bits: float) -> float:
         """With the packet's energy spread evenly, over as many of the channel's streams as serve it best."""

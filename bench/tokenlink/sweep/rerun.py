@@ -41,7 +41,7 @@ class Rerun(Sweep):
         recorder = self._recorder
         recorder.folder = self.folder
         recorder.failures = self.failures
-        recorder.scorer = self._measuring.open(self._measuring.plan(self.folder, self._empty), self._link)
+        recorder.scorer = self._scorer(self._measuring.plan(self._link.modality, self.folder, self._empty))
         with closing(self._link.models.networks), interruptible(), ProgressBar(int(chosen.sum()), 0, shown=True) as bar:
             recorder.bar = bar
             with Carrier(label).holding(self._lineup, self._link) as carrier:

@@ -21,10 +21,11 @@ from tokenlink.results.locking import holding
 from tokenlink.results.merged import Results
 from tokenlink.results.store import MANIFEST, TRACE, RunFolder
 from tokenlink.results.summary import Asked, summarise
+from tokenlink.sweep.arrivals import Arrivals
 from tokenlink.sweep.dispatch import Dispatch
 from tokenlink.sweep.failures import Failures
 from tokenlink.sweep.lineup import Lineup
-from tokenlink.sweep.measuring import Measuring
+from tokenlink.sweep.measuring import Measuring, Plan
 from tokenlink.sweep.recorder import Recorder
 from tokenlink.sweep.rescoring import Rescoring
 from tokenlink.sweep.setting import run_folder, run_setting
@@ -53,6 +54,7 @@ class Sweep:
         config = self._trials.config
         self._corpus = self._trials.corpus
         self._packets = self._trials.packets
+        self._packets_of = partial(self._corpus.packets, config.split)
         self._link = open_link(config, self._trials.modality, self._corpus, self._trainer.strategy.root_device)
         self.folder = run_folder(config, run_setting(config, self._corpus, self._link))
         if held := self.folder.read_json(MANIFEST):
@@ -81,10 +83,10 @@ class Sweep:
         """All that can be refused is checked before the folder changes, and before other processes are started."""
         renaming.finish(self.folder)
         held = manifest.check_setting(self.folder, self._setting)
-        plan = self._measuring.plan(self.folder, held)
+        plan = self._measuring.plan(self._link.modality, self.folder, held)
         self._warn()
         schemes = self._describe()
-        scorer = self._measuring.open(plan, self._link)
+        scorer = self._scorer(plan)
         self._admit(held, schemes, plan.embedders, scorer)
         with LiveProgress(self.config, self.folder) as live:
             self._recorder.live = live
@@ -101,7 +103,10 @@ class Sweep:
         with interruptible():
             self._ranks.join()
             plan: Any = self._ranks.from_first(None)
-            self._dispatch(schemes, self._measuring.open(plan, self._link))
+            self._dispatch(schemes, self._scorer(plan))
+
+    def _scorer(self, plan: Plan) -> Scorer:
+        return self._measuring.open(plan, self._link, self.config.packet_length)
 
     def _describe(self) -> dict[str, Any]:
         config = self.config
@@ -142,7 +147,8 @@ class Sweep:
         }
         self._check_benchmark(wanted)
         outdated = manifest.outdated(self.folder, held, wanted, self.config.replace)
-        rescoring = Rescoring(self.folder, held, wanted, scorer, forced=self.config.rescore)
+        arrivals = Arrivals(self.config, self._trainer, self._lineup, self._link, self._packets_of)
+        rescoring = Rescoring(self.folder, held, wanted, scorer, arrivals)
         damage.repair(self.folder)
         renaming.rename(self.folder, names)
         if outdated:
@@ -201,11 +207,10 @@ class Sweep:
         if config.trace:
             instant_snr_db = first_snr_db(self._link, self._packets[0], config.snr[0])
             self.folder.write_json(TRACE, stopping_trace(self._link, self._packets[0], instant_snr_db))
-        packets_of = partial(self._corpus.packets, config.split)
-        measured = self._measuring.summary(self.folder, packets_of)
+        measured = self._measuring.summary(self.folder, self._packets_of)
         measured["symbols_per_token"] = self._link.code.symbols_per_token
         if config.benchmark:
             measured["benchmark"] = config.benchmark
         asked = Asked(list(self._lineup.variants), asked_packets, config.snr)
         hardware = describe_hardware(self._link.device, self._trainer.world_size)
-        summarise(self.folder, asked, packets_of, hardware, measured)
+        summarise(self.folder, asked, self._packets_of, hardware, measured)

@@ -1,4 +1,4 @@
-"""A sweep's progress and running SIM in W&B, while it runs."""
+"""A run's progress and running means in W&B: of each SIM, or without an embedder of the measure that ranks."""
 
 import logging
 from collections import defaultdict
@@ -10,10 +10,11 @@ import pandas as pd
 
 from tokenlink.config.run import RunConfig
 from tokenlink.config.tracking import in_wandb_sweep
+from tokenlink.metrics.figures import figures, ranking_figure
 from tokenlink.metrics.sim import Sim
 from tokenlink.results.leaderboard import leaderboard
 from tokenlink.results.merged import Results
-from tokenlink.results.store import RunFolder
+from tokenlink.results.store import MANIFEST, RunFolder
 from tokenlink.tracking import session
 from tokenlink.tracking.feed import Feed, Plan
 from tokenlink.tracking.standings import flat_lines, with_sortable_keys
@@ -69,13 +70,15 @@ class LiveProgress:
         if not self._feed.active:
             return
         with self._harmless():
+            if not self._columns and (manifest := self._folder.read_json(MANIFEST)):
+                self._columns = [ranking_figure(figures(manifest), self._config.rank_by).name]
             asked = scores["scheme"].isin(self._labels) & scores["snr_db"].isin(self._config.snr)
             held = scores[asked & (scores["packet"] < self._config.packets)]
-            figures: dict[str, float] = {}
+            means: dict[str, float] = {}
             for label, lines in held.groupby("scheme"):
                 for column in self._columns:
-                    figures |= self._record(str(label), column, lines[column].tolist())
-            self._put(figures)
+                    means |= self._record(str(label), column, lines[column].tolist())
+            self._put(means)
 
     def add(self, lines: Sequence[Mapping[str, Any]]) -> None:
         """A batch's lines of `packets.jsonl`."""
@@ -84,11 +87,11 @@ class LiveProgress:
         with self._harmless():
             self._done += len(lines)
             self._wanted = True
-            figures: dict[str, float] = {}
+            means: dict[str, float] = {}
             for label in {line["scheme"] for line in lines}:
                 for column in self._columns:
-                    figures |= self._record(label, column, [line[column] for line in lines if line["scheme"] == label])
-            self._put(figures)
+                    means |= self._record(label, column, [line[column] for line in lines if line["scheme"] == label])
+            self._put(means)
 
     def __exit__(self, failure: type[BaseException] | None, *details: Any) -> None:
         try:
@@ -98,13 +101,13 @@ class LiveProgress:
         finally:
             self._feed.__exit__(failure, *details)
 
-    def _record(self, label: str, column: str, scores: list[float]) -> dict[str, float]:
+    def _record(self, label: str, column: str, scores: list[float | None]) -> dict[str, float]:
         sim = self._sims[label, column]
-        sim.record(scores)
-        return {f"running_{column}/{label}": float(sim.compute())}
+        sim.record([score for score in scores if pd.notna(score)])
+        return {f"running_{column}/{label}": float(sim.compute())} if sim.count else {}
 
-    def _put(self, figures: Mapping[str, float]) -> None:
-        self._unsent.append({_DONE: self._done, "progress/fraction": self._done / max(self._total, 1), **figures})
+    def _put(self, means: Mapping[str, float]) -> None:
+        self._unsent.append({_DONE: self._done, "progress/fraction": self._done / max(self._total, 1), **means})
         while self._wanted and self._unsent:
             self._feed.put(self._unsent.pop(0))
 
@@ -120,8 +123,8 @@ class LiveProgress:
         finished = {own[line["scheme"]]: line for line in lines if line["scheme"] in own.keys() - results.unfinished}
         if first := finished.get(self._labels[0]):
             scores = {f"score/{label}": line["score"] for label, line in finished.items()}
-            figures = with_sortable_keys(first | scores)
-            self._feed.put({name: value for name, value in figures.items() if value is not None})
+            objective = with_sortable_keys(first | scores)
+            self._feed.put({name: value for name, value in objective.items() if value is not None})
             self._feed.exit_code = 0
 
     @contextmanager

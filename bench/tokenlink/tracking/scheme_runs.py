@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from tokenlink.metrics.previews import Preview
 from tokenlink.results import store
 from tokenlink.results.comparable import Run
 from tokenlink.results.leaderboard import Leaderboard, leaderboard
@@ -170,8 +171,19 @@ def _without_empty_means(lines: list[Line]) -> list[Line]:
 
 
 def _samples(samples: list[Line], name: str, results: Results) -> list[Line]:
+    """Where there are previews, the lines that have one, with pictures as `sent` and `received`."""
+    own = [sample for sample in samples if sample["scheme"] == name]
+    pictured = [sample | _pictures(sample["preview"]) for sample in own if "preview" in sample]
     columns = [*_SAMPLE_COLUMNS, *results.figures]
-    return [{column: sample.get(column) for column in columns} for sample in samples if sample["scheme"] == name]
+    return [{column: sample.get(column) for column in columns} for sample in pictured or own]
+
+
+def _pictures(preview: Line) -> dict[str, Preview]:
+    """The masked tokens are marked on the sent one, and the received one is left clear to be judged."""
+    return {
+        "sent": Preview(preview["sent"], preview["sent_marks"], preview["row_length"]),
+        "received": Preview(preview["received"]),
+    }
 
 
 def _curve(results: Results, name: str) -> list[Line]:
@@ -185,5 +197,5 @@ def _at_each_snr(curve: list[Line], results: Results) -> Line:
 
 
 def _files(folder: Path) -> list[Path]:
-    files = [folder / name for name in _FILES] + sorted(folder.glob("figures/*"))
+    files = [folder / name for name in _FILES] + sorted(folder.glob("figures/*")) + store.RunFolder(folder).previews()
     return [file for file in files if file.is_file()]

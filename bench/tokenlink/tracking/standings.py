@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from tokenlink.results.language_models import may_have_seen_test
 from tokenlink.results.leaderboard import Leaderboard, Standing, own_floors
 from tokenlink.results.merged import Results
 from tokenlink.results.summary import mean_fields
@@ -15,6 +16,7 @@ def flat_lines(results: Results, board: Leaderboard) -> list[dict[str, Any]]:
     return [
         _line(standing, board)
         | {"uses_feedback": standing.scheme in results.with_feedback}
+        | {"may_have_seen_test": may_have_seen_test(results, standing.scheme)}
         | own_floors(results, standing.scheme, board.snrs)
         for standing in board.standings
     ]

@@ -11,6 +11,7 @@ from typing import Any
 
 import wandb
 
+from tokenlink.metrics.previews import Preview
 from tokenlink.results.comparable import Run
 from tokenlink.results.leaderboard import Leaderboard, leaderboard
 from tokenlink.results.merged import Results
@@ -173,9 +174,15 @@ def _fill(run: Any, scheme: SchemeRun) -> None:
     run.summary.update(scheme.summary)
     for name, lines in scheme.tables.items():
         if lines:
-            run.summary[name] = wandb.Table(columns=list(lines[0]), data=[list(line.values()) for line in lines])
+            run.summary[name] = wandb.Table(
+                columns=list(lines[0]), data=[list(map(_cell, line.values())) for line in lines]
+            )
     if scheme.files:
         artifact = wandb.Artifact(scheme.group, type="tokenlink-run")
         for file in scheme.files:
             artifact.add_file(str(file), file.relative_to(scheme.folder).as_posix())
         run.log_artifact(artifact)
+
+
+def _cell(value: Any) -> Any:
+    return wandb.Image(value.marked(), file_type="jpg") if isinstance(value, Preview) else value
