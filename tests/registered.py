@@ -1,4 +1,4 @@
-"""Every registered scheme and learner on tiny models, for tests that hold another device against the CPU."""
+"""Every registered scheme for text and every learner on tiny models, for tests that hold another device against the CPU."""
 
 from importlib.metadata import entry_points
 
@@ -10,7 +10,11 @@ from tokenlink.config.training import TrainConfig
 from tokenlink.schemes.registry import build_scheme
 from tokenlink.sweep.run import Sweep
 
-SCHEMES = sorted(entry_points(group="tokenlink.schemes").names)
+SCHEMES = [
+    name
+    for name in sorted(entry_points(group="tokenlink.schemes").names)
+    if getattr(build_scheme(name, {}).scheme, "needs_modality", None) in (None, "text")
+]
 LEARNERS = sorted(entry_points(group="tokenlink.learners").names)
 # Paths that no scheme takes by default.
 VARIANTS = [

@@ -13,7 +13,7 @@ from tokenlink_baselines.webp_ldpc import codec, colour
 from tokenlink_data.errors import InputError
 
 IMAGE = Image.fromarray(picture(0, 64))
-NAME = "tokenlink_baselines.webp_ldpc.scheme:WebpLdpc"
+NAME = "webp-ldpc"
 AS_DEFAULT = {"model": DEFAULT_MODEL, "packet_length": 128, "precision": "auto"}  # pictures take no others
 
 

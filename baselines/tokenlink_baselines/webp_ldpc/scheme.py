@@ -56,8 +56,7 @@ class WebpLdpc(Scheme):
             return uses, None
         if self._rate is None:
             assert channel is not None
-            orders = (4,) if self.link.channel.name == "bsc" else (4, 16, 64)  # it carries two bits a use at best
-            block = fitted_block(channel, orders, colour_uses, room)
+            block = fitted_block(self.link, channel, colour_uses, uses)
         else:
             modem = self.link.code.modem
             share = min(self._rate, LdpcRates(modem.order).highest())
