@@ -1,4 +1,4 @@
-"""Real processes, over NCCL."""
+"""Real processes, over NCCL or on one shared GPU."""
 
 import pytest
 import torch
@@ -26,6 +26,13 @@ def finish(process):
 def test_a_run_counts_every_packet_once(cli, command, small, read_lines, over_nccl):
     words = ["run", *small, "--schemes", "proposed", "huffman-ldpc", "--snr", 0, 6, "--packets", 5]
     finish(command(*words, *over_nccl, "--out", "shared"))
+    cli(*words, "--out", "alone")
+    assert read_lines("shared") == up_to_rounding(read_lines("alone"))
+
+
+def test_processes_that_share_a_gpu_count_every_packet_once(cli, command, small, read_lines):
+    words = ["run", *small, "--schemes", "proposed", "--snr", 0, 6, "--packets", 5]
+    finish(command(*words, "--trainer.devices", "0,0", "--out", "shared"))
     cli(*words, "--out", "alone")
     assert read_lines("shared") == up_to_rounding(read_lines("alone"))
 

@@ -82,7 +82,9 @@ def announce(trainer: Trainer, precision: str, schemes: Mapping[str, Any] | None
         where = "the CPU" if ranks == 1 else f"{ranks} CPU processes"
     else:
         name = torch.cuda.get_device_name(device) if device.type == "cuda" else device.type
-        where = f"{device} ({name})" if ranks == 1 else f"{ranks} GPUs ({name})"
+        gpus = len(set(getattr(trainer.strategy, "parallel_devices", [device]))) * trainer.num_nodes
+        where = f"{device} ({name})" if gpus == 1 else f"{gpus} GPUs ({name})"
+        where += f" with {ranks} processes" if ranks > gpus else ""
     nodes = f" across {trainer.num_nodes} nodes" if trainer.num_nodes > 1 else ""
     log.info("computing on %s%s, in %s", where, nodes, precision)
     for label, scheme in (schemes or {}).items():

@@ -19,6 +19,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from tokenlink.cluster import slurm
 from tokenlink.cluster.accelerator import check_count, check_works, choose_accelerator
 from tokenlink.cluster.launch import check_layout, cluster_environment
+from tokenlink.cluster.sharing import with_shared_gpus
 from tokenlink.config.settings import Settings
 from tokenlink.plugins.options import unknown
 from tokenlink_data.errors import InputError
@@ -54,6 +55,7 @@ def make_trainer(settings: Settings, **own: Any) -> Trainer:
     if isinstance(devices, int) and devices > 0:
         check_layout(environment, devices, nodes)
         check_count(devices, arguments["accelerator"])
+    arguments = with_shared_gpus(arguments, _PATIENCE)
     if not alone:
         arguments.setdefault("strategy", DDPStrategy(timeout=_PATIENCE))
     trainer = _build(arguments)
