@@ -41,19 +41,36 @@ def run(config: str | Path | None = None, **settings: Any) -> pd.DataFrame:
         entries = settings["schemes"] if isinstance(settings["schemes"], list | tuple) else [settings["schemes"]]
         settings["schemes"] = [_named(entry, classes) for entry in entries]
     resolved = RunConfig.resolve(config, settings)
-    if not swept_channels(resolved.channel):
-        return _run(resolved, classes)
-    frames = {one.channel: _run(one, classes) for one in on_each_channel(resolved)}
-    if not all(frame.attrs for frame in frames.values()):  # not the first rank
+    folders, page = run_on_each_channel(resolved, lambda one: _run(one, classes))
+    if not folders:  # not the first rank
         return pd.DataFrame()
-    folders = [Path(frame.attrs["folder"]) for frame in frames.values()]
-    page = load_results(*folders).write(report_folder(resolved, folders))
-    rows = pd.concat([frame.assign(channel=channel) for channel, frame in frames.items()], ignore_index=True)
-    rows.attrs = next(iter(frames.values())).attrs | {"folder": str(page.parent), "folders": list(map(str, folders))}
+    every = {channel: Results([folder]) for channel, folder in folders.items()}
+    first = next(iter(every.values()))
+    if page is None:
+        rows = first.rows
+        places: dict[str, Any] = {"folder": str(first.runs[0].folder.path)}
+    else:
+        rows = pd.concat([own.rows.assign(channel=channel) for channel, own in every.items()], ignore_index=True)
+        places = {"folder": str(page.parent), "folders": list(map(str, folders.values()))}
+    rows.attrs = places | {"sim_floor": first.sim_floor}
     return rows
 
 
-def _run(resolved: RunConfig, classes: dict[str, type]) -> pd.DataFrame:
+def run_on_each_channel(
+    config: RunConfig, run_one: Callable[[RunConfig], Path | None]
+) -> tuple[dict[str, Path], Path | None]:
+    """Each channel's folder, and the page across them if the channel lists values.
+
+    `run_one` runs one channel, and gives its folder on the first rank. On any other there are no folders and no page.
+    """
+    folders = {one.channel: folder for one in on_each_channel(config) if (folder := run_one(one))}
+    if not folders or not swept_channels(config.channel):
+        return folders, None
+    paths = list(folders.values())
+    return folders, load_results(*paths).write(report_folder(config, paths))
+
+
+def _run(resolved: RunConfig, classes: dict[str, type]) -> Path | None:
     if needs_command(resolved):
         sweep = Sweep(_on_one_process(resolved), classes)
         processes = {"devices": resolved.devices, "trainer": resolved.trainer}
@@ -62,11 +79,9 @@ def _run(resolved: RunConfig, classes: dict[str, type]) -> pd.DataFrame:
     else:
         sweep = Sweep(resolved, classes)
         if not run_sweep(sweep):
-            return pd.DataFrame()
+            return None
     sweep.failures.raise_first()
-    results = Results([sweep.folder.path])
-    results.rows.attrs = {"folder": str(sweep.folder.path), "sim_floor": results.sim_floor}
-    return results.rows
+    return sweep.folder.path
 
 
 def run_sweep(sweep: Sweep, show: Callable[[Results, Path], None] | None = None) -> bool:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from tokenlink.cli.flags import TRAINER_HINT, add_json, add_settings
 from tokenlink.cluster.process import start_command
-from tokenlink.config.channel import swept_channels
 from tokenlink.config.run import RunConfig
 
 if TYPE_CHECKING:
@@ -30,11 +29,9 @@ def execute(config: str | None = None, json: bool = False, **flags: Any) -> None
     settings = RunConfig.resolve(config, flags)
     settings.source.check()
     start_command()
-    from tokenlink.api import run_sweep
-    from tokenlink.report.loading import load_results
+    from tokenlink.api import run_on_each_channel, run_sweep
     from tokenlink.report.terminal import print_results
     from tokenlink.results.store import SUMMARY as SUMMARY_FILE
-    from tokenlink.sweep.channels import on_each_channel, report_folder
     from tokenlink.sweep.run import Sweep
 
     output = sys.stdout
@@ -46,13 +43,14 @@ def execute(config: str | None = None, json: bool = False, **flags: Any) -> None
             print_results(results)
         log.info("the results are in %s; open %s", page.parent, page)
 
-    folders = []
+    def run_one(one: RunConfig) -> Path | None:
+        sweep = Sweep(one)
+        if not run_sweep(sweep, show):
+            return None
+        sweep.failures.exit_if_any()
+        return sweep.folder.path
+
     with contextlib.redirect_stdout(sys.stderr if json else output):  # a scheme may print
-        for one in on_each_channel(settings):
-            sweep = Sweep(one)
-            if run_sweep(sweep, show):
-                sweep.failures.exit_if_any()
-                folders.append(sweep.folder.path)
-    if folders and swept_channels(settings.channel):
-        page = load_results(*folders).write(report_folder(settings, folders))
+        _, page = run_on_each_channel(settings, run_one)
+    if page:
         log.info("for the figures across channels, open %s", page)

@@ -62,6 +62,12 @@ class Dispatch:
                     break
         return sent
 
+    def send_only(self, label: str, chosen: np.ndarray) -> None:
+        """On one process, the `chosen` trials of one scheme: [packets, SNRs] booleans."""
+        with ProgressBar(int(chosen.sum())) as bar:
+            self.recorder.bar = bar
+            self._send(label, Work(0, chosen))
+
     def _running(self) -> list[str]:
         return [label for label in self.lineup.variants if label not in self.recorder.failures]
 

@@ -13,10 +13,7 @@ from tokenlink.cluster.hardware import describe_hardware
 from tokenlink.results import manifest
 from tokenlink.results.store import MANIFEST
 from tokenlink.results.summary import versions
-from tokenlink.sweep.carrier import Carrier
-from tokenlink.sweep.progress import ProgressBar
 from tokenlink.sweep.run import Sweep
-from tokenlink.sweep.trial_data import Work, narrowed
 
 
 class Rerun(Sweep):
@@ -38,19 +35,13 @@ class Rerun(Sweep):
     def send(self, chosen: np.ndarray) -> tuple[dict[str, Any], pd.DataFrame]:
         """A summary's keys that say how the `chosen` trials ([packets, SNRs] booleans) were sent, and their scores."""
         (label,) = self._lineup.variants
-        recorder = self._recorder
-        recorder.folder = self.folder
-        recorder.failures = self.failures
-        recorder.scorer = self._scorer(self._measuring.plan(self._link.modality, self.folder, self._empty))
-        with closing(self._link.models.networks), interruptible(), ProgressBar(int(chosen.sum()), 0, shown=True) as bar:
-            recorder.bar = bar
-            with Carrier(label).holding(self._lineup, self._link) as carrier:
-                work = narrowed(self._trials, Work(0, chosen))
-                self._trainer.predict(carrier, datamodule=work, return_predictions=False)
+        scorer = self._scorer(self._measuring.plan(self._link.modality, self.folder, self._empty))
+        with closing(self._link.models.networks), interruptible():
+            self._dispatcher(scorer).send_only(label, chosen)
         self.failures.exit_if_any()
         facts = {
             **self._measuring.described(self._empty),
-            "model_revisions": self._link.models.revisions | recorder.scorer.revisions,
+            "model_revisions": self._link.models.revisions | scorer.revisions,
             "hardware": describe_hardware(self._link.device),
             "versions": versions(),
         }

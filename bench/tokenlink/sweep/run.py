@@ -196,11 +196,14 @@ class Sweep:
     def _dispatch(self, schemes: dict[str, Any], scorer: Scorer) -> int:
         self._compare_ranks(schemes)
         announce(self._trainer, self._link.models.precision, schemes)
+        return self._dispatcher(scorer).run()
+
+    def _dispatcher(self, scorer: Scorer) -> Dispatch:
         recorder = self._recorder
         recorder.folder = self.folder
         recorder.scorer = scorer
         recorder.failures = self.failures
-        return Dispatch(self.config, self._trainer, recorder, self._lineup, self._link, self._trials).run()
+        return Dispatch(self.config, self._trainer, recorder, self._lineup, self._link, self._trials)
 
     def _summarise(self, asked_packets: int) -> None:
         config = self.config
