@@ -53,3 +53,11 @@ def test_each_channel_has_its_own_tables(folder, make_run, scheme):
 def test_a_name_that_cannot_be_given_is_refused(folder, rename, cause):
     with pytest.raises(InputError, match=cause):
         load_results(folder, rename=rename)
+
+
+def test_only_keeps_what_excluding_all_others_would(folder, cli):
+    kept = load_results(folder, only=["Plain", "cut"], rename={"ml": "Plain"}).tables["leaderboard"]
+    rest = load_results(folder, exclude="proposed", rename={"ml": "Plain"}).tables["leaderboard"]
+    pd.testing.assert_frame_equal(kept, rest)
+    assert "scheme to keep" in cli("report", folder, "--only", "absent").refusal
+    assert "--only leaves out the reference" in cli("report", folder, "--only", "ml", "--reference", "proposed").refusal

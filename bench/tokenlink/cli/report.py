@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     choice = parser.add_argument_group("what to keep")
     choice.add_argument("--exclude", nargs="+", action="extend", metavar="SCHEME", help="leave these schemes out")
+    choice.add_argument("--only", nargs="+", action="extend", metavar="SCHEME", help="keep only these schemes")
     choice.add_argument("--packets", type=int, metavar="N", help="keep only the first N packets")
     choice.add_argument("--snr", nargs="+", action="extend", metavar="SNR", help="keep only these mean Es/N0, in dB")
     paper = parser.add_argument_group("for a paper")

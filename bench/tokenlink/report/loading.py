@@ -65,11 +65,12 @@ def load_results(
     rename: Mapping[str, str] | None = None,
     x_axis: str = ES_N0.name,
     columns: str | Sequence[str] | None = None,
+    only: str | Sequence[str] = (),
 ) -> Report:
     """Read finished run folders, with the choices of `tokenlink report`. Nothing is sent or written.
 
     A `benchmark` adds its published entries, and then needs no folder. By default it is the one that they were run on.
-    `rename` maps labels to the names to show. `reference` and `exclude` take either.
+    `rename` maps labels to the names to show. `reference`, `exclude` and `only` take either.
     """
     if not (folders or benchmark) or not all(isinstance(folder, str | Path) for folder in folders):
         raise InputError("name one or more run folders, each as an argument of its own, or a --benchmark")
@@ -81,7 +82,7 @@ def load_results(
     if reference in exclude:
         raise InputError(f"--exclude leaves out the reference, {reference}; choose another --reference")
     snrs = None if snr is None else RunConfig.resolve(None, {"snr": snr}).snr
-    runs, selection = gather(folders, benchmark, Selection(exclude, packets, snrs, dict(rename or {})))
+    runs, selection = gather(folders, benchmark, Selection(exclude, packets, snrs, dict(rename or {}), _listed(only)))
     every = by_channel(runs, selection, rank_by)
     layout = Layout(axis_named(x_axis, every), _listed(columns or ()))
     return Report(every, leaderboards(every, reference, target_sim), layout)

@@ -52,9 +52,10 @@ def _check_selection(selection: Selection, every: Sequence[Results]) -> None:
             raise unknown("scheme to rename", name, names)
         if not shown.strip():
             raise InputError(f"--rename gives {name!r} no name; give it one")
-    for name in selection.exclude:
-        if name not in {*names, *selection.rename.values()}:
-            raise unknown("scheme to exclude", name, names)
+    for purpose, named in (("exclude", selection.exclude), ("keep", selection.only)):
+        for name in named:
+            if name not in {*names, *selection.rename.values()}:
+                raise unknown(f"scheme to {purpose}", name, names)
     if not any(results.schemes for results in every):
         raise InputError("--exclude leaves no scheme to report; keep at least one")
     ran = sorted({row["snr_db"] for results in every for run in results.runs for row in run.summary["results"]})
@@ -71,6 +72,8 @@ def leaderboards(every: Sequence[Results], reference: str | None, target_sim: fl
         renamed = {former: label for results in every for label, former in results.former_labels.items()}
         reference = renamed.get(reference, reference)
     if reference is not None and reference not in labels:
+        if every[0].selection.only and any(reference in results.names for results in every):
+            raise InputError(f"--only leaves out the reference, {reference}; add it, or choose another --reference")
         raise unknown("reference scheme", reference, labels)
     return [leaderboard(results, reference if reference in results.schemes else None, target_sim) for results in every]
 

@@ -83,7 +83,7 @@ class Results:
                 if self._joins(merged, scheme, run):
                     self._described.setdefault(merged, scheme)
                     break
-            if not any(map(self.selection.excludes, [merged, *_group_names(scheme)])):
+            if not self.selection.excludes([merged, *_group_names(scheme)]):
                 labels[label] = merged
         return labels
 

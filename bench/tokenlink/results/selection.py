@@ -11,13 +11,15 @@ from tokenlink.results.sample import Sample
 class Selection:
     """What to keep of the folders: all schemes but those to `exclude`, on the first `packets` packets, at `snrs`.
 
-    `rename` gives the name to show for a label, or for a sweep and so for all its variants.
+    `rename` gives the name to show for a label, or for a sweep and so for all its variants. If there are schemes to
+    keep `only`, all others are left out.
     """
 
     exclude: Sequence[str] = ()
     packets: int | None = None
     snrs: Sequence[float] | None = None
     rename: Mapping[str, str] = field(default_factory=dict)
+    only: Sequence[str] = ()
 
     def shown(self, label: str, family: str) -> str:
         """The name to show for a scheme. `family` is its sweep's name, or else its label."""
@@ -25,8 +27,10 @@ class Selection:
             return self.rename.get(label, label)
         return self.rename.get(family, family) + label.removeprefix(family)
 
-    def excludes(self, name: str) -> bool:
-        return name in self.exclude or self.rename.get(name) in self.exclude
+    def excludes(self, names: Sequence[str]) -> bool:
+        """Whether the scheme is left out that goes by these `names`: its label, and its sweep's name."""
+        known = {*names, *(self.rename.get(name) for name in names)}
+        return not known.isdisjoint(self.exclude) or (bool(self.only) and known.isdisjoint(self.only))
 
     def keeps(self, snr_db: Any, packet: Any) -> Any:
         """For one trial, or for two columns of them."""
