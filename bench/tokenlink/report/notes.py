@@ -72,7 +72,7 @@ def pooling(results: Results, board: Leaderboard) -> list[str]:
         return []
     scored = [standing.scheme for standing in board.standings if len(results.trials(standing.scheme).lines)]
     plain = [label for label in scored if not results.schemes[label].get("poolable")]
-    notes = ["Figures are pooled: every trial informs every SNR."] if plain != scored else []
+    notes = ["Means are pooled: every trial informs every SNR."] if plain != scored else []
     return notes + ([f"Not declared poolable, and so given plain means: {listed(plain)}."] if plain else [])
 
 
