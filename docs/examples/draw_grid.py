@@ -10,7 +10,8 @@ from tokenlink import Packet
 from tokenlink.config.run import RunConfig
 from tokenlink.link.crossing import Crossing
 from tokenlink.link.signals import Trial
-from tokenlink.sweep.setup import open_link, open_vocabulary
+from tokenlink.modalities.registry import open_modality
+from tokenlink.sweep.setup import open_link
 from tokenlink_baselines.placed.placement import Placer, symbol_entropy_bits
 from tokenlink_baselines.placed.scheme import Placed
 
@@ -30,7 +31,7 @@ def draw(axes, title, words, energy):
 
 def main(file):
     config = RunConfig.resolve(None, {"channel": CHANNEL})
-    link = open_link(config, open_vocabulary(config), None, torch.device("cpu"))
+    link = open_link(config, open_modality(config), None, torch.device("cpu"))
     ids = tuple(link.vocabulary.encode(TEXT))
     words = np.array([link.vocabulary.pieces[token].strip() for token in ids], dtype=object)
     packet = Packet(0, ids, TEXT)

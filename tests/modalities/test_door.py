@@ -89,7 +89,7 @@ def test_a_config_of_text_is_stored_without_the_new_keys():
     assert not RunConfig().model_dump().keys() & {"modality", "vocab_size", "picture_size"}
 
 
-@pytest.mark.parametrize("scheme", ["attention", "e2e", "ar", "sscc", "placed"])
+@pytest.mark.parametrize("scheme", ["attention", "e2e", "ar", "sscc"])
 def test_a_scheme_that_needs_text_says_so(items, grids, scheme):
     with pytest.raises(InputError, match=f"^{scheme} needs text, and this corpus holds tokens"):
         items(**grids, vocab_size=LEVELS).scheme(scheme)
@@ -131,6 +131,16 @@ def test_an_edited_modality_does_not_go_on_in_the_same_folder(cli, grids):
     assert cli("run", *flags, "--snr", 0, "--out", "out").status == 0
     file.write_text(file.read_text().replace("noise / 10", "noise / 20"))
     assert "code" in cli("run", "--config", "out/config.yaml").refusal
+
+
+def test_results_on_other_counts_are_not_mixed(cli):
+    Path("ids").mkdir()
+    run = ["run", "--corpus", "tokens", "--path", "ids", "--vocab-size", LEVELS, "--schemes", "rx-only", "--out", "out"]
+    np.save("ids/test.npy", smooth_ids(2))
+    np.save("ids/train.npy", smooth_ids(5, seed=1))
+    assert cli(*run, "--packets", 1, "--snr", 0).status == 0
+    np.save("ids/train.npy", smooth_ids(5, seed=2))
+    assert "counts" in cli(*run, "--packets", 2, "--snr", 0).refusal
 
 
 def test_the_manuals_codec_runs_on_random_weights(cli, read_lines):

@@ -21,13 +21,13 @@ from registered import (
 from second_device import DEVICE, Misplaced, second_device
 from tiny_models import VOCAB_SIZE
 from tokenlink.link.scheme import carry
+from tokenlink.modalities.registry import open_modality
 from tokenlink.priors.masked import MaskedPrior
 from tokenlink.schemes.registry import build_scheme
-from tokenlink.sweep.setup import open_link, open_vocabulary
+from tokenlink.sweep.setup import open_data, open_link
 from tokenlink.sweep.trial_data import trials_of
 from tokenlink.training.train import train
 from tokenlink_data.cache import cache_folder
-from tokenlink_data.datamodules import open_corpus
 
 TABLE_BYTES = LENGTH * VOCAB_SIZE * 4  # a float for each position and token
 
@@ -122,10 +122,10 @@ class Sender:
     """One scheme, prepared, and a trial for each packet."""
 
     def __init__(self, config, device):
-        vocabulary = open_vocabulary(config)
-        corpus = open_corpus(config.source, vocabulary, config.packet_length, config.seed)
+        modality = open_modality(config)
+        corpus = open_data(config, modality)
         (variant,) = config.variants()
-        self.link = open_link(config, vocabulary, corpus, device)
+        self.link = open_link(config, modality, corpus, device)
         self._scheme = build_scheme(variant.name, variant.options).scheme
         self._scheme.prepare(self.link)
         self.trials = trials_of(config, corpus.packets(config.split, config.packets), config.snr)

@@ -106,7 +106,11 @@ class Modality:
     @cached_property
     def vocabulary(self) -> Vocabulary:
         provenance = self.identity.get("provenance", {})
-        tokeniser = provenance.get("tokeniser") or [self.identity.get("options", {}), provenance]
+        tokeniser = [self.identity.get("options", {}), provenance]
+        # What a base class says of its tokeniser does not hold for a subclass that encodes in its own way.
+        nearest = next(kind for kind in type(self).__mro__ if vars(kind).keys() & {"provenance", "encode"})
+        if "provenance" in vars(nearest):
+            tokeniser = provenance.get("tokeniser") or tokeniser
         return IdVocabulary(self.vocab_size, json_digest([self.vocab_size, tokeniser])[:16])
 
     def tokenise(self, item: Any) -> tuple[int, ...]:

@@ -81,6 +81,10 @@ class SuppliedModels(Models):
 
     supplier: Supplier = field(kw_only=True)
 
+    def provenance(self) -> dict[str, str]:
+        is_counted = self.uses_masked and isinstance(self.masked.backbone, NeighbourCounts)
+        return super().provenance() | ({"counts": self.unigram.source} if is_counted else {})
+
     def _load_masked(self) -> MaskedPrior:
         network = self.supplier.prior()
         if network is None:

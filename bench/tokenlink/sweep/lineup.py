@@ -168,7 +168,8 @@ class Lineup:
                 provenance |= in_short(entry.state)
                 if fault := find_fault(ends, trial, sorted(sending.keys() - entry.state.keys())):
                     self.failures[label] = Failure.of(label, fault)
-                # That trial has shown what it uses of the link, which its author need not have declared.
+            # A user's scheme need not declare what it uses of the link, and none knows what a plug-in's prior counts.
+            if entry.code or link.modality.identity:
                 for end in (ends.transmitter, ends.receiver):
                     provenance = end.link.models.provenance() | provenance
             short_training = provenance.pop("short training", None)  # a field of its own, and no part of an identity

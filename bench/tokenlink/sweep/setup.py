@@ -87,7 +87,3 @@ def batch_size(config: RunConfig, link: Link) -> int:
 
 def warn_of_losses(packets: Sequence[Packet], modality: Modality) -> None:
     modality.warn_of_losses(token for packet in islice(packets, _INSPECTED_PACKETS) for token in packet.ids)
-
-
-def warn_of_lost_text(packets: Sequence[Packet], vocabulary: Vocabulary) -> None:
-    warn_of_losses(packets, Text("", vocabulary))
