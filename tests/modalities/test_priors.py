@@ -93,7 +93,9 @@ def test_detection_is_the_argmax_of_likelihood_and_prior_lattice_by_lattice(item
     noise = torch.randn(symbols.shape, dtype=torch.complex64, generator=torch.Generator().manual_seed(0))
     evidence = Evidence((symbols + 1.5 * noise) * gain, gain, 1.5**2, masked, made.link.code)
     expected = evidence.most_likely().masked_fill(masked, LEVELS)
-    for _, turn in product(range(2), Layout(64, 8).groups(range(64), 8 if in_turn else 1)):
+    groups = Layout(64, 8).groups
+    sent_first = [turn for part in (~masked, masked) for turn in groups(part.nonzero()[:, 0].tolist(), 8)]
+    for turn in [*sent_first, *groups(range(64), 8)] if in_turn else [range(64)] * 2:
         expected[turn] = (log_prior(expected) + evidence.log_likelihood())[turn].argmax(dim=-1)
     detector = build_detector("iterative", max_rounds=2, iteration_control=False)
     detector.prepare(made.link)

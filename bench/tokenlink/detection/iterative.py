@@ -106,9 +106,13 @@ class IterativeDetector(PriorDetector):
             if groups := self._begin_round(state, number):
                 yield self.prior.leave_out(self._on_device(state.ids), groups)
             return
-        wanted = np.flatnonzero(state.begin_round(number)).tolist()
-        lattices = layout.groups(wanted, self._gap or _USUAL_GAP)
-        for turn in ([[lattice] for lattice in lattices] if layout.in_turn else [lattices]) if wanted else ():
+        wanted = state.begin_round(number)
+        # Sent tokens come first, so that none is judged by a first guess at a masked one, as in the paper's round.
+        blank = (state.ids == self.prior.mask_id) & layout.in_turn
+        parts = (np.flatnonzero(part).tolist() for part in (wanted & ~blank, wanted & blank))
+        lattices = [lattice for part in parts for lattice in layout.groups(part, self._gap or _USUAL_GAP)]
+        turns = [[lattice] for lattice in lattices] if layout.in_turn else [lattices]
+        for turn in filter(None, turns):
             query = self._query_on(layout, self._on_device(state.ids), turn)
             state.passes += len(query.inputs)
             yield query

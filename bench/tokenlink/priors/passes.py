@@ -31,7 +31,7 @@ def answers(prior: MaskedPrior, passes: Sequence[Pass]) -> Iterator[tuple[slice,
             inputs[row, one.hidden] = prior.mask_id
         rows = torch.tensor([row for row, one in enumerate(batch) for _ in one.read])
         columns = torch.tensor([position for one in batch for position in one.read])
-        query = Query(torch.from_numpy(inputs).to(prior.embeddings.device, non_blocking=True), rows, columns)
+        query = Query(torch.from_numpy(inputs).to(prior.device, non_blocking=True), rows, columns)
         yield slice(first, first + len(rows)), prior.log_prior(query)
         first += len(rows)
 
