@@ -1,4 +1,4 @@
-"""Every registered scheme for text and every learner on tiny models, for tests that hold another device against the CPU."""
+"""Our schemes for text and our learners on tiny models, for tests that hold another device against the CPU."""
 
 from importlib.metadata import entry_points
 

@@ -1,4 +1,4 @@
-"""A modality of pictures that needs no weights."""
+"""A modality of pictures that needs no weights. `formats/1-pictures` holds a hash of its code, so leave that be."""
 
 import math
 

@@ -6,9 +6,12 @@ import torch
 from PIL import Image
 
 from synthetic_pictures import picture, write_pictures
+from tiny_pictures import Blocks
 from tokenlink_data.errors import InputError
+from tokenlink_data.pictures import PictureDataModule
 from tokenlink_data.pictures.folder import PictureFolder
 from tokenlink_data.pictures.pixels import to_pixels, to_tensor
+from tokenlink_data.source import Source
 
 
 def seeds_of(pictures):
@@ -71,3 +74,11 @@ def test_crops_are_seeded_turned_and_near_the_scale_that_is_sent(tmp_path):
 def test_tensors_go_back_to_the_same_picture():
     assert np.array_equal(to_pixels(to_tensor(picture(0, 8, 12))), picture(0, 8, 12))
     assert to_pixels(torch.tensor([-1, 0.499, 2]).view(3, 1, 1)).tolist() == [[[0, 127, 255]]]
+
+
+def test_pictures_come_again_in_whole_passes_and_new_orders(tmp_path):
+    corpus = PictureDataModule(Source("pictures", str(write_pictures(tmp_path, range(6))), picture_size=32), Blocks())
+    seeds = seeds_of(packet.content for packet in corpus.packets("test", 20))
+    assert [sorted(seeds[at : at + 6]) for at in (0, 6, 12)] == [list(range(6))] * 3
+    assert seeds[:6] != seeds[6:12]
+    assert seeds_of(packet.content for packet in corpus.packets("test", 8)) == seeds[:8]

@@ -35,7 +35,7 @@ def fitted_block(link: Link, channel: ChannelState, first: int, uses: int) -> Co
 
 
 def _lost_share(link: Link, uses: int) -> float:
-    """The share of a packet's frames that it must be able to lose. Bursts make it vary as fewer, longer frames would."""
+    """The share of its frames that a packet must be able to lose. Bursts count as fewer, longer frames."""
     loss = link.channel.loss
     frames = math.ceil(uses / loss.frame / (2 * (loss.burst or 1) - 1))
     return float(binom.ppf(1 - _OUTAGE, frames, loss.loss)) / frames

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="RUN_DIR")
     parser.add_argument("--out", metavar="DIR", required=True, help="the benchmark's folder, which also names it")
     parser.add_argument("--description", metavar="TEXT", help="a sentence for `tokenlink benchmarks`")
-    parser.add_argument("--path", metavar="PATH", help="the run's copy of the text, if it has moved")
+    parser.add_argument("--path", metavar="PATH", help="the run's copy of the corpus, if it has moved")
     parser.add_argument(
         "--most-packets", type=int, metavar="N", help=f"how far entries can be extended (default: {FROZEN_PACKETS})"
     )

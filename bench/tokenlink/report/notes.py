@@ -21,7 +21,7 @@ def basis(results: Results, board: Leaderboard) -> list[str]:
         return ["Nothing is ranked, and each scheme shows the mean of its own trials. SNR is the mean Es/N0."]
     intervals = "with 95% intervals" if board.packets > 1 else "too few for an interval"
     over = f"Es/N0 = {wording.decibels(board.snrs)} and {wording.counted(board.packets, 'packet')}"
-    notes = [f"Means over {over}, {intervals}.", *_passed_over(results, board)]
+    notes = [f"Means over {over}, {intervals}.", *_repeated(results, board), *_passed_over(results, board)]
     notes += _mixed(board) or pooling(results, board)
     if not board.higher_is_better:
         notes.append(f"{results.figures[board.metric].title} ranks, and lower is better.")
@@ -33,6 +33,17 @@ def basis(results: Results, board: Leaderboard) -> list[str]:
             f"dB saved: the mean SNR saved against {board.reference} at equal score, where the curves overlap."
         )
     return notes
+
+
+def _repeated(results: Results, board: Leaderboard) -> list[str]:
+    """Another draw of one picture is a new sample of the channel, and none of the pictures that there could be."""
+    items = results.setting.get("items", board.packets)
+    if board.packets <= items:
+        return []
+    return [
+        f"The {board.packets} packets repeat {wording.counted(items, 'picture')}. "
+        "Intervals cover the channel's draws, and say nothing of other pictures."
+    ]
 
 
 def _passed_over(results: Results, board: Leaderboard) -> list[str]:
