@@ -13,6 +13,11 @@ CONFIGS = Path(__file__).parents[2] / "configs"
 FIGURES = {"ratios": "sweep_ratio", "iterations": "updates_per_token", "stopping": "stopping"}
 
 
+def for_text(pattern):
+    """Those for pictures are run beside the other tests of pictures."""
+    return [file for file in sorted(CONFIGS.glob(pattern)) if "corpus: pictures" not in file.read_text()]
+
+
 @pytest.fixture
 def corpus(tmp_path):
     """Both corpora's layouts, under one folder."""
@@ -37,12 +42,12 @@ def ship_a_tiny_codebook(train, monkeypatch):
     monkeypatch.setattr("tokenlink_baselines.codebook.scheme.Codebook.shipped_weights", table)
 
 
-@pytest.mark.parametrize("file", sorted(CONFIGS.glob("train/*.yaml")), ids=lambda file: file.stem)
+@pytest.mark.parametrize("file", for_text("train/*.yaml"), ids=lambda file: file.stem)
 def test_a_recipe_trains(train, file):
     assert Path(train(file).out.strip()).is_file()
 
 
-@pytest.mark.parametrize("file", sorted(CONFIGS.glob("*.yaml")), ids=lambda file: file.stem)
+@pytest.mark.parametrize("file", for_text("*.yaml"), ids=lambda file: file.stem)
 def test_an_experiment_draws_its_figure(cli, small, tiny, corpus, train, monkeypatch, file):
     monkeypatch.setitem(hub._CANONICAL, "openai-community/gpt2", tiny.gpt2)
     config = yaml.safe_load(file.read_text())

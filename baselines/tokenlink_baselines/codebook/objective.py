@@ -29,6 +29,7 @@ _FORM_COMPONENTS = 3  # the embeddings' first principal components tell frequenc
 _MEANING_COMPONENTS = 128
 _ENERGY_FROM_BITS = 4.0  # a token starts with one unit of energy for each bit of surprisal above this
 _MOST_START_ENERGY = 14.0
+_DISTANCE_WEIGHT = 8.0  # off text, on top of _LIKENESS_WEIGHT; chosen on validation pictures, by PSNR
 
 
 def meanings(embeddings: Tensor) -> Tensor:
@@ -55,16 +56,19 @@ class Objective(nn.Module):
         super().__init__()
         filler = _GENERAL_SHARE * general + (1 - _CORPUS_SHARE - _GENERAL_SHARE) / len(general)
         law = _CORPUS_SHARE * corpus + filler
-        content = ((-law.log2() - _FUNCTION_BITS) / (_CONTENT_BITS - _FUNCTION_BITS)).clamp(0, 1)
         rivalry = law**_RIVAL_POWER
         buffers = {
             "filler": filler,
             "law": law,
-            "meaning": meanings(embeddings) * content[:, None],
+            "meaning": self._meanings(embeddings, law),
             "rival_chance": (_RIVALS * rivalry / rivalry.sum()).clamp(max=1),
         }
         for name, values in buffers.items():
             self.register_buffer(name, values, persistent=False)
+
+    def _meanings(self, embeddings: Tensor, law: Tensor) -> Tensor:
+        content = ((-law.log2() - _FUNCTION_BITS) / (_CONTENT_BITS - _FUNCTION_BITS)).clamp(0, 1)
+        return meanings(embeddings) * content[:, None]
 
     def start(self, table: Table) -> None:
         """Tokens of like meaning start near each other, and rarer ones with more energy."""
@@ -114,3 +118,17 @@ class Objective(nn.Module):
         meant = self.meaning[sent]
         cosines = torch.cat([meant.square().sum(dim=1, keepdim=True), meant @ self.meaning[rivals].T], dim=1)
         return (posterior * cosines).sum(dim=1)
+
+
+class DistanceObjective(Objective):
+    """For tokens that are not words: a wrong one costs the squared distance between the two `embeddings`."""
+
+    def _meanings(self, embeddings: Tensor, law: Tensor) -> Tensor:
+        """On their principal axes, and of mean square 1. Embeddings that are all alike stay at 0."""
+        centred = embeddings - law @ embeddings
+        axes = torch.linalg.eigh(centred.T @ (law[:, None] * centred)).eigenvectors.flip(1)
+        return centred @ axes[:, :_MEANING_COMPONENTS] / (law @ centred.square().sum(dim=1)).sqrt().clamp_min(1e-12)
+
+    def _likeness(self, posterior: Tensor, sent: Tensor, rivals: Tensor) -> Tensor:
+        distances = torch.cdist(self.meaning[sent], self.meaning[rivals]).square()
+        return -_DISTANCE_WEIGHT * (posterior[:, 1:] * distances).sum(dim=1)

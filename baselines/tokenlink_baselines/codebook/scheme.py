@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from tokenlink import Evidence, InputError, Link, Observation, Received, Reception, Transceiver, build_detector
-from tokenlink_baselines.codebook.objective import Objective
+from tokenlink_baselines.codebook.objective import DistanceObjective, Objective
 from tokenlink_baselines.codebook.table import Table, TableCode
 
 _TOKENS_A_ROW = 8  # of `batch_tokens`, for each ML decision at once: each needs a row of V floats
@@ -55,8 +55,11 @@ class Codebook(Transceiver):
     def prepare_training(self, settings: Mapping[str, Any]) -> dict[str, str]:
         models = self.link.models
         general = models.general_unigram
-        embeddings = models.masked.embeddings[: self.link.vocabulary.size].detach().float()
-        self.objective = Objective(models.unigram.log_probs.exp(), general.log_probs.exp(), embeddings)
+        size = self.link.vocabulary.size
+        known = models.masked.embeddings
+        embeddings = torch.zeros(size, 1, device=self.link.device) if known is None else known[:size].detach().float()
+        objective = Objective if self.link.modality.kind == "text" else DistanceObjective
+        self.objective = objective(models.unigram.log_probs.exp(), general.log_probs.exp(), embeddings)
         self.objective.start(self.table)
         return {"table's counts": general.source}
 

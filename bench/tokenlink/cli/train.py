@@ -20,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "kind",
         metavar="LEARNER",
-        help="codebook, deepsc, e2e, ar or FILE.py:Class, with any ,OPTION=VALUE; a transceiver has its own defaults",
+        help="codebook, deepsc, e2e, ar, deepjscc, picture-tokeniser, picture-prior or FILE.py:Class, "
+        "with any ,OPTION=VALUE; most have their own defaults",
     )
     add_settings(parser, TrainConfig)
 
@@ -33,7 +34,13 @@ def execute(kind: str, config: str | None = None, **flags: Any) -> None:
 
     if weights := train(kind, settings):
         print(weights)
-        log.info("run it with `tokenlink run --schemes %s`", _scheme(kind, weights))
+        log.info("run it with `tokenlink run %s`", _flag(kind, settings, weights))
+
+
+def _flag(kind: str, settings: TrainConfig, weights: Path) -> str:
+    if (part := kind.removeprefix("picture-")) in ("tokeniser", "prior"):
+        return f"--modality {settings.modality or 'pictures'},{part}={weights}"
+    return f"--schemes {_scheme(kind, weights)}"
 
 
 def _scheme(kind: str, weights: Path) -> str:

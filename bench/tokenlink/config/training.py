@@ -21,6 +21,9 @@ class TrainConfig(ChannelSettings, Settings):
     causal_model: str = Field("openai-community/gpt2", description="the model whose shape and weights `ar` takes")
     steps: int = Field(100_000, ge=1, le=_MOST_STEPS, description="optimiser steps; raise it to go on after the end")
     batch_size: int = Field(32, ge=1, le=_MOST_PACKETS, description="packets a step on each device")
+    crop_size: int | None = Field(
+        None, ge=8, description="train on random squares of this many pixels a side, for --corpus pictures"
+    )
     learning_rate: float = Field(1e-4, gt=0, description="the peak of the schedule")
     warmup: float = Field(0.05, ge=0, lt=1, description="the share of the steps spent rising; the rest decay linearly")
     weight_decay: float = Field(0.01, ge=0, description="of AdamW")

@@ -17,6 +17,7 @@ from tokenlink.cluster.devices import interruptible, make_trainer
 from tokenlink.cluster.ranks import Ranks
 from tokenlink.config.training import TrainConfig
 from tokenlink.gpus import has_cuda
+from tokenlink.modalities.registry import open_modality
 from tokenlink.networks.memory import naming_lack_of_memory
 from tokenlink.networks.precision import has_bf16
 from tokenlink.results.locking import holding
@@ -27,8 +28,8 @@ from tokenlink.training.checkpoints import FirstRankCheckpoints
 from tokenlink.training.journal import Journal
 from tokenlink.training.learner import Learner
 from tokenlink.training.preemption import TERMINATED, Preemption
+from tokenlink.training.transceiver import Transceiver
 from tokenlink.training.weights import Weights, publish, read_weights
-from tokenlink_data.datamodules import CorpusDataModule
 from tokenlink_data.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -44,14 +45,16 @@ _LESS_MEMORY = "halve --batch-size and double --trainer.accumulate_grad_batches,
 class Course:
     """What to train. Nothing is opened or built until the Trainer's settings have been accepted.
 
-    `command` is its argument of `tokenlink train`, and `start` holds the weights of `--init-from`.
-    `circumstances` are JSON values that, besides the config, must not change before a training is resumed.
+    `command` is its argument of `tokenlink train`, `reader` says what it learns from, and `start` holds the weights of
+    `--init-from`. `circumstances` are JSON values that, besides the config, must not change before a training
+    is resumed.
     """
 
     kind: str
     command: str
     folder: Path
-    make_learner: Callable[[CorpusDataModule], Learner]
+    reader: type[Learner | Transceiver]
+    make_learner: Callable[[TrainingData], Learner]
     start: Weights | None
     circumstances: Mapping[str, Any] = field(default_factory=dict)
 
@@ -78,11 +81,15 @@ def fit(course: Course, config: TrainConfig) -> Path | None:
         logger=False,
     )
     with interruptible(on_notice=preemption.notice), naming_lack_of_memory(_LESS_MEMORY), ExitStack() as stack:
-        data = TrainingData(config)
+        modality = open_modality(config)
+        if (needed := getattr(course.reader, "needs_modality", None)) not in (None, modality.kind):
+            raise InputError(f"{kind} learns from {needed}, not {modality.kind}; choose another --corpus")
+        data = TrainingData(config, modality, course.reader.reads_content)
         # With the config, these decide which text each step sees.
         circumstances = {
             "training text": data.corpus.fingerprint("train"),
             "processes or accumulation": [trainer.world_size, trainer.accumulate_grad_batches],
+            **({} if config.source.is_text else {"tokeniser": modality.vocabulary.fingerprint}),
             **course.circumstances,
             **({"--init-from weights": course.start.description} if course.start else {}),
         }
@@ -91,7 +98,7 @@ def fit(course: Course, config: TrainConfig) -> Path | None:
             _claim(course, config, circumstances)
             attach_wandb(trainer, stack, folder, config, kind)
         torch.manual_seed(config.seed)
-        learner = course.make_learner(data.corpus)
+        learner = course.make_learner(data)
         learner.corpus = data.corpus.description
         learner.learned_from = data.corpus.names()
         if course.start:
@@ -140,15 +147,15 @@ def _claim(course: Course, config: TrainConfig, circumstances: dict[str, Any]) -
         begun = read_weights(checkpoint, remedy).card
         if begun.kind != course.kind:
             raise InputError(f"{folder} holds a training of {begun.kind}; choose another --out")
-        before = TrainConfig.resolve(file, {"out": str(folder)}).model_dump()
+        before = dict(TrainConfig.resolve(file, {"out": str(folder)}))
         more_steps = config.steps > before["steps"]
         if more_steps and begun.steps < before["steps"]:
             raise InputError(
                 f"{folder} was begun with steps {before['steps']}, not {config.steps}; finish those, then ask for more"
             )
         free = _FREE_TO_CHANGE | (_WITH_MORE_STEPS if more_steps else set())
-        for key, value in config.model_dump(exclude=free).items():
-            if before[key] != value:
+        for key, value in config:
+            if key not in free and before[key] != value:
                 raise InputError(f"{folder} was begun with {key} {before[key]!r}, not {value!r}; choose another --out")
         held = circumstances | (store.read_json(_CIRCUMSTANCES) or {})
         for key in (key for key in circumstances if held[key] != circumstances[key]):

@@ -14,6 +14,7 @@ from tokenlink.link.nan_guard import refusing_nan
 from tokenlink_data.errors import InputError
 
 _WEAKEST_GAIN = 1e-12  # of |gain|²; below it a symbol is taken as lost, where dividing would give NaN
+_IDS_OR_LOGITS = "logits [batch, T, V] or ids [batch, T]"
 _OPEN_ENDED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 
 
@@ -92,6 +93,20 @@ def telling(transceiver: Any, states: Sequence[ChannelState]) -> Iterator[None]:
         del transceiver.encode
 
 
+def inputs_for(transceiver: Any, ids: Tensor) -> Tensor:
+    """What `encode` is given of packets that have these `ids` [batch, T] and no content of their own."""
+    if not transceiver.reads_content:
+        return ids
+    return stacked([transceiver.link.modality.render(row, len(row)) for row in ids.tolist()]).to(ids.device)
+
+
+def stacked(contents: Sequence[Any]) -> Tensor:
+    tensors = [torch.as_tensor(content) for content in contents]
+    if len({tensor.shape for tensor in tensors}) > 1:
+        raise InputError("items of as many tokens differ in shape, which a receiver cannot know; cut them to one")
+    return torch.stack(tensors)
+
+
 def symbol_shape(transceiver: Any, length: int) -> torch.Size:
     """Of one packet's symbols. It depends on the length alone, so the receiver can find it by trying."""
     if length not in transceiver._shapes:
@@ -99,15 +114,15 @@ def symbol_shape(transceiver: Any, length: int) -> torch.Size:
         ids = torch.zeros(1, length, dtype=torch.long, device=link.device)
         gain = torch.ones(link.most_symbols(length), dtype=torch.complex64, device=link.device)
         with telling(transceiver, [ChannelState(gain, noise_var=1.0)]):
-            transceiver._shapes[length] = transceiver.encode(ids).shape[1:]
+            transceiver._shapes[length] = transceiver.encode(inputs_for(transceiver, ids)).shape[1:]
     return transceiver._shapes[length]
 
 
-def encoded(transceiver: Any, ids: Tensor, states: Sequence[ChannelState]) -> Tensor:
-    """The symbols of packets [batch, T], outside a training step."""
+def encoded(transceiver: Any, inputs: Tensor, length: int, states: Sequence[ChannelState]) -> Tensor:
+    """The symbols of a batch of packets of `length` tokens, outside a training step."""
     with telling(transceiver, states):
-        symbols = checked_symbols(transceiver, transceiver.encode(ids), *ids.shape)
-    if symbols.shape[1:] != symbol_shape(transceiver, ids.shape[1]):
+        symbols = checked_symbols(transceiver, transceiver.encode(inputs), len(inputs), length)
+    if symbols.shape[1:] != symbol_shape(transceiver, length):
         raise InputError(
             f"the shape of {type(transceiver).__name__}.encode's symbols depends on more than the packet's length, "
             "so the receiver cannot know it; send zeros in place of the symbols that you leave out"
@@ -128,13 +143,16 @@ def checked_symbols(transceiver: Any, symbols: Any, batch: int, length: int) -> 
 
 
 def decisions(transceiver: Any, received: Received) -> Tensor:
-    """The ids [batch, T] that `decode` gives, or that its logits favour."""
+    """The ids [batch, T] that `decode` gives, or that its logits favour. For one that `reads_content`, the content."""
     method = f"{type(transceiver).__name__}.decode"
     with refusing_nan(method):
         decoded = transceiver.decode(received)
         if isinstance(decoded, Tensor) and decoded.shape[:1] == received.y.shape[:1]:
+            if transceiver.reads_content:
+                return decoded
             if decoded.ndim == 3 and decoded.is_floating_point():
                 return decoded.argmax(dim=-1).to(received.y.device)
             if decoded.ndim == 2 and decoded.dtype == torch.long:
                 return decoded.to(received.y.device)
-    raise InputError(f"{method} must return logits [batch, T, V] or ids [batch, T]")
+    wanted = "a batch of content, as encode is given" if transceiver.reads_content else _IDS_OR_LOGITS
+    raise InputError(f"{method} must return {wanted}")

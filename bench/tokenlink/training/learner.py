@@ -1,7 +1,7 @@
 """What every trainable model shares: the optimiser, the schedule, seeding and what a checkpoint says of itself."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -17,6 +17,7 @@ from tokenlink.training.weights import CARD_KEY, Card, Weights
 from tokenlink_data.errors import InputError
 from tokenlink_data.vocabulary import Vocabulary
 
+VALIDATION = 2**31  # stands where a training step's number does in a seed, and is beyond any
 STEP_FIGURES = ("train/loss", "train/learning_rate")
 _OWN_FIGURES = (*STEP_FIGURES, "val/loss", "val/sim", "val/token_accuracy")
 
@@ -30,6 +31,12 @@ class Learner(LightningModule):
     depends_on_qam = False
     #: Whether `validation_step` calls `log_sim`, for which an embedder is loaded.
     validates_sim = False
+    #: Whether its batches are the packets' `content`, such as pictures, and not their ids.
+    reads_content = False
+    #: The one kind of modality that it can learn from, if there is one.
+    needs_modality: str | None = None
+    #: Settings of `tokenlink train`, which a config or a flag overrides.
+    training_defaults: ClassVar[Mapping[str, Any]] = {}
 
     def __init__(self, config: TrainConfig, vocabulary: Vocabulary) -> None:
         super().__init__()
@@ -59,7 +66,9 @@ class Learner(LightningModule):
     def start_from(self, weights: Weights) -> None:
         """They have learned from their own text too."""
         if weights.card.vocabulary != self.vocabulary.fingerprint:
-            raise InputError(f"{weights.file} was trained on the vocabulary of another --model; choose that one")
+            raise InputError(
+                f"{weights.file} was trained on the vocabulary of another --model or --modality; choose that one"
+            )
         weights.copy_into(self.network)
         self._init_from = weights.description
         self.learned_from = sorted({*self.learned_from, *weights.card.corpora})
@@ -88,7 +97,8 @@ class Learner(LightningModule):
         self.log("train/learning_rate", self.trainer.optimizers[0].param_groups[0]["lr"])
         return output
 
-    def configure_optimizers(self) -> Any:
+    def optimizer(self) -> torch.optim.Optimizer:
+        """At the peak of the schedule."""
         config = self.config
         # Three times as fast on a large table, but Lightning cannot clip its gradients under mixed precision.
         plain = all(part.is_floating_point() and part.is_contiguous() for part in self.network.parameters())
@@ -98,7 +108,11 @@ class Learner(LightningModule):
             {"params": [parameter for parameter in trained if parameter.ndim > 1]},
             {"params": [parameter for parameter in trained if parameter.ndim <= 1], "weight_decay": 0.0},
         ]
-        optimizer = torch.optim.AdamW(groups, config.learning_rate, weight_decay=config.weight_decay, fused=fused)
+        return torch.optim.AdamW(groups, config.learning_rate, weight_decay=config.weight_decay, fused=fused)
+
+    def configure_optimizers(self) -> Any:
+        config = self.config
+        optimizer = self.optimizer()
         rise = max(1, round(config.warmup * config.steps))
         self._schedule = torch.optim.lr_scheduler.LambdaLR(
             optimizer, lambda step: min((step + 1) / rise, (config.steps - step) / max(1, config.steps - rise))

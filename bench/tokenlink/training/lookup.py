@@ -104,7 +104,7 @@ def _of_kind(file: Path, kind: str, command: str, link: Link) -> Weights:
     if weights.card.kind != kind:
         raise _refusal(command, f"{file} holds weights for {weights.card.kind}, not {kind}")
     if weights.card.vocabulary != link.vocabulary.fingerprint:
-        raise _refusal(command, f"{file} was trained on the vocabulary of another --model")
+        raise _refusal(command, f"{file} was trained on the vocabulary of another --model or --modality")
     return weights
 
 

@@ -14,7 +14,7 @@ from tokenlink.link.ends import seeded
 from tokenlink.link.scheme import Scheme
 from tokenlink.networks.memory import is_out_of_memory
 from tokenlink.plugins.state import state_of
-from tokenlink.training.halves import Received, encoded
+from tokenlink.training.halves import Received, encoded, inputs_for
 from tokenlink.training.weights import Weights
 from tokenlink_data.errors import InputError
 
@@ -76,7 +76,8 @@ def outputs(network: Any, length: int) -> tuple[Tensor, Any]:
     with _evaluating(network), seeded(0):
         ids = torch.randint(link.vocabulary.size, (_PACKETS, length)).to(link.device)
         gains, noise = torch.randn(2, _PACKETS, link.most_symbols(length), dtype=torch.complex64).to(link.device)
-        symbols = encoded(network, ids, [ChannelState(gain, _NOISE_VAR) for gain in gains])
+        states = [ChannelState(gain, _NOISE_VAR) for gain in gains]
+        symbols = encoded(network, inputs_for(network, ids), length, states)
         gains, noise = (part[:, : symbols[0].numel()].reshape(symbols.shape) for part in (gains, noise))
         noise_var = torch.full((_PACKETS, *[1] * (symbols.ndim - 1)), _NOISE_VAR, device=link.device)
         return symbols, network.decode(Received(gains * symbols + noise * _NOISE_VAR**0.5, gains, noise_var, length))

@@ -1,4 +1,4 @@
-"""`tokenlink train`: from a learner's name and a config to its text, its network and its folder."""
+"""`tokenlink train`: from a learner's name and a config to its corpus, its network and its folder."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,6 +14,7 @@ from tokenlink.link.ends import seeded
 from tokenlink.plugins.registry import Registry
 from tokenlink.schemes.registry import SCHEMES
 from tokenlink.sweep.setup import open_link
+from tokenlink.training.batches import TrainingData
 from tokenlink.training.fit import Course, fit
 from tokenlink.training.identity import identity_of
 from tokenlink.training.learner import Learner
@@ -21,7 +22,6 @@ from tokenlink.training.transceiver import Transceiver
 from tokenlink.training.transceiver_learner import TransceiverLearner
 from tokenlink.training.weights import Weights, named_file, read_weights
 from tokenlink_data.cache import json_digest
-from tokenlink_data.datamodules import CorpusDataModule
 from tokenlink_data.errors import InputError
 
 _REMEDY = "name e2e, ar, or a class derived from tokenlink.Transceiver"
@@ -55,11 +55,16 @@ def plan(learner: Any, given: Mapping[str, Any], config: TrainConfig) -> tuple[C
     for key in config.model_dump(include=_ONLY_FOR_TRANSCEIVERS, exclude_defaults=True):
         flag = f"--{key.replace('_', '-')}"
         raise InputError(f"{flag} does nothing for {learner.kind}, which does not train through the channel; drop it")
+    if learner.training_defaults:
+        config = _with_defaults(config, learner.training_defaults)
     suffix = f"-{json_digest(config.init_from)[:6]}" if config.init_from else ""
     folder = _folder(learner.kind, config, suffix)
     start = _starting_weights(config.init_from)
-    course = Course(learner.kind, learner.kind, folder, lambda text: learner(config, text.vocabulary).train(), start)
-    return course, config
+
+    def make_learner(data: TrainingData) -> Learner:
+        return learner(data.config, data.corpus.vocabulary).train()
+
+    return Course(learner.kind, learner.kind, folder, learner, make_learner, start), config
 
 
 def _plan_transceiver(
@@ -67,7 +72,8 @@ def _plan_transceiver(
 ) -> tuple[Course, TrainConfig]:
     if "checkpoint" in given:
         raise InputError("`checkpoint` is for running; a training goes on from what its --out folder holds")
-    config = _with_defaults(asked, learner.training_defaults)
+    trainer = {"precision": "32-true", **learner.training_defaults.get("trainer", {})}  # complex numbers have no bf16
+    config = _with_defaults(asked, {**learner.training_defaults, "trainer": trainer})
     with seeded((config.seed + 1) % 2**32):  # not the draws of `build` again
         network, arguments = LEARNERS.build(learner, given, learner.__name__)
     identity = identity_of(network)
@@ -75,27 +81,27 @@ def _plan_transceiver(
     construct = partial(LEARNERS.afresh(learner), **arguments)
     link_config = RunConfig.resolve(None, config.model_dump(include=_OF_THE_LINK) | {"precision": "fp32"})
 
-    def make_learner(corpus: CorpusDataModule) -> Learner:
-        link_on = partial(open_link, link_config, corpus.vocabulary, corpus)
-        return TransceiverLearner(config, network, construct, link_on)
+    def make_learner(data: TrainingData) -> Learner:
+        link_on = partial(open_link, link_config, data.modality, data.corpus)
+        return TransceiverLearner(data.config, network, construct, link_on)
 
     # Trainings that differ in what they are for get different folders.
-    telling = _OF_THE_LINK | {"sentences", "rows", "init_from"}
+    telling = _OF_THE_LINK | {"sentences", "rows", "init_from", "modality", "vocab_size", "picture_size"}
     purpose = asked.model_dump(mode="json", include=telling, exclude_defaults=True)
     suffix = f"-{json_digest([identity.options, purpose])[:6]}" if given or purpose else ""
     circumstances = {"options": identity.options, **identity.fingerprint}
     folder = _folder(identity.kind, config, suffix)
     start = _starting_weights(config.init_from)
-    return Course(identity.kind, identity.command, folder, make_learner, start, circumstances), config
+    return Course(identity.kind, identity.command, folder, learner, make_learner, start, circumstances), config
 
 
 def _with_defaults(asked: TrainConfig, defaults: Mapping[str, Any]) -> TrainConfig:
-    """A recipe's label does not pass to a training of another length. Complex numbers have no bf16."""
+    """A recipe's label does not pass to a training of another length."""
     chosen = asked.model_dump(exclude_unset=True)
     values = {"recipe": "custom", "start": "scratch", **defaults}
     if "steps" in chosen and chosen["steps"] != values.get("steps"):
         values["recipe"] = "custom"
-    trainer = {"precision": "32-true", **values.get("trainer", {}), **asked.trainer}
+    trainer = {**values.get("trainer", {}), **asked.trainer}
     return TrainConfig.resolve(None, values | chosen | {"trainer": trainer})
 
 

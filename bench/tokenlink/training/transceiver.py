@@ -18,7 +18,7 @@ from tokenlink.link.signals import Observation, Reception, Transmission
 from tokenlink.priors.passes import of_one_length
 from tokenlink.training.budget import amplitudes, scale_to_budget
 from tokenlink.training.halves import Received as Received
-from tokenlink.training.halves import asked_for, decisions, encoded, symbol_shape
+from tokenlink.training.halves import asked_for, decisions, encoded, stacked, symbol_shape
 from tokenlink.training.identity import identity_of
 from tokenlink.training.learner import Learner
 from tokenlink.training.lookup import find_trained
@@ -71,6 +71,8 @@ class Transceiver(Scheme, metaclass=_WithCheckpoint):
     shipped_weights: ClassVar[Path | None] = None
     #: Whether exported weights are rounded to fp16, which halves their size.
     exports_half: ClassVar[bool] = False
+    #: Whether it skips the tokens: `encode` and `loss` get the packets' `content`, stacked, and `decode` returns that.
+    reads_content: ClassVar[bool] = False
 
     needs: tuple[str, ...] = ("tokenlink train",)
     _checkpoint: str | Weights | None
@@ -98,12 +100,19 @@ class Transceiver(Scheme, metaclass=_WithCheckpoint):
         raise InputError(f"{type(self).__name__} has no decode method; see docs/training.md")
 
     def loss(self, ids: Tensor, send: Send) -> Tensor:
-        """Of packets [batch, T]. `send` puts symbols through the budget and the channel, and carries gradients."""
-        logits = self.decode(send(self.encode(ids)))
-        wanted = (*ids.shape, self.link.vocabulary.size)
-        if not isinstance(logits, Tensor) or logits.shape != wanted:
-            raise InputError(f"{type(self).__name__}.decode must return logits of shape {list(wanted)}, or give a loss")
-        return F.cross_entropy(logits.flatten(0, 1), ids.flatten())
+        """Of packets [batch, T]. `send` puts symbols through the budget and the channel, and carries gradients.
+
+        It is the cross-entropy, or for a transceiver that `reads_content` the mean squared error.
+        """
+        decoded = self.decode(send(self.encode(ids)))
+        what, shape = (
+            ("content", ids.shape) if self.reads_content else ("logits", (*ids.shape, self.link.vocabulary.size))
+        )
+        if not isinstance(decoded, Tensor) or decoded.shape != shape:
+            raise InputError(f"{type(self).__name__}.decode must return {what} of shape {list(shape)}, or give a loss")
+        if self.reads_content:
+            return F.mse_loss(decoded, ids)
+        return F.cross_entropy(decoded.flatten(0, 1), ids.flatten())
 
     def prepare_training(self, settings: Mapping[str, Any]) -> Mapping[str, str] | None:
         """Called after `build` with a training's `settings`. May return what else it learns from, as provenance."""
@@ -167,9 +176,13 @@ class Transceiver(Scheme, metaclass=_WithCheckpoint):
             self._unproved = None
         sent = {}
         for numbers in of_one_length([len(packet.ids) for packet in packets], self.link.models.batch_tokens):
-            ids = torch.tensor([packets[number].ids for number in numbers], device=self.link.device)
-            budget = self.link.channel_uses(ids.shape[1])
-            symbols = encoded(self, ids, [state for number in numbers if (state := channels[number])])
+            some = [packets[number] for number in numbers]
+            length = len(some[0].ids)
+            inputs = stacked([packet.content if self.reads_content else packet.ids for packet in some])
+            budget = self.link.channel_uses(length)
+            symbols = encoded(
+                self, inputs.to(self.link.device), length, [state for number in numbers if (state := channels[number])]
+            )
             for number, scaled in zip(numbers, scale_to_budget(symbols.flatten(1).unbind(), budget), strict=True):
                 sent[number] = Transmission(*scaled)
         return [sent[number] for number in range(len(packets))]
@@ -180,7 +193,8 @@ class Transceiver(Scheme, metaclass=_WithCheckpoint):
         for numbers in of_one_length([seen.length for seen in observations], self.link.models.batch_tokens):
             received = self.unpack([observations[number] for number in numbers])
             found.update(zip(numbers, decisions(self, received), strict=True))
-        return [Reception(found[number]) for number in range(len(observations))]
+        decoded = [found[number] for number in range(len(observations))]
+        return [Reception(content=own) if self.reads_content else Reception(own) for own in decoded]
 
     def unpack(self, observations: Sequence[Observation]) -> Received:
         """Observations of packets of one length, as `decode` takes them."""

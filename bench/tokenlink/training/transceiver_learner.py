@@ -18,7 +18,7 @@ from tokenlink.config.training import TrainConfig
 from tokenlink.link.link import Link
 from tokenlink.training.halves import Received, asked_for, checked_symbols, decisions, encoded, telling
 from tokenlink.training.identity import identity_of
-from tokenlink.training.learner import Learner
+from tokenlink.training.learner import VALIDATION, Learner
 from tokenlink.training.lookup import symbols_per_token
 from tokenlink.training.rebuilding import check_rebuilt, outputs
 from tokenlink.training.transceiver import Transceiver
@@ -28,7 +28,6 @@ from tokenlink_data.errors import InputError
 log = logging.getLogger(__name__)
 
 _KEYS = 2**62  # of a channel's draws; so many that no two packets of a training share one
-_VALIDATION = 2**31  # stands where a training step's number does in a seed, and is beyond any
 _OPTIMISING = ("backward", "configure_gradient_clipping", "lr_scheduler_step", "optimizer_step", "optimizer_zero_grad")
 _HOOKS = [name for name in (*vars(ModelHooks), *vars(DataHooks), *_OPTIMISING) if not name.startswith("_")]
 
@@ -47,7 +46,6 @@ class TransceiverLearner(Learner):
     """
 
     network: Transceiver
-    validates_sim = True
 
     def __init__(
         self,
@@ -61,6 +59,8 @@ class TransceiverLearner(Learner):
         self._construct = construct
         self._open_link = open_link
         self._channel = link.channel
+        self._lengths: dict[torch.Size, int] = {}
+        self.validates_sim = config.source.is_text
         identity = identity_of(network)
         self.kind = identity.kind
         self.network = network
@@ -165,12 +165,21 @@ class TransceiverLearner(Learner):
         levels = (torch.randperm(count) + torch.rand(count)) / count
         return _Draws(low + (high - low) * levels, torch.randint(_KEYS, (count,)).tolist())
 
+    def _length_of(self, batch: Tensor) -> int:
+        """The tokens in each of its packets, which set their budget even where they are not sent."""
+        if not self.network.reads_content:
+            return batch.shape[1]
+        shape = batch.shape[1:]
+        if shape not in self._lengths:
+            self._lengths[shape] = len(self.network.link.modality.tokenise(batch[0].cpu()))
+        return self._lengths[shape]
+
     def _foretell(self, ids: Tensor) -> tuple[list[ChannelState], Callable[[Tensor], Received]]:
         """What an encoder that asks is told of these packets' channels, and the way through the very same ones."""
-        count, length = ids.shape
+        length = self._length_of(ids)
         if not asked_for(self.network):
             return [], partial(self._send, length, None)
-        draws = self._draw(count)
+        draws = self._draw(len(ids))
         uses = self.network.link.channel_uses(length)
         pairs = zip(draws.snr_db.tolist(), draws.keys, strict=True)
         passages = [training_passage(self._channel, uses, snr_db, self.config.seed, key) for snr_db, key in pairs]
@@ -203,12 +212,13 @@ class TransceiverLearner(Learner):
         return output
 
     def validation_step(self, ids: Tensor, batch_index: int) -> Any:
-        self.seed_torch(_VALIDATION, batch_index)
+        self.seed_torch(VALIDATION, batch_index)
         states, send = self._foretell(ids)
-        decided = decisions(self.network, send(encoded(self.network, ids, states)))
-        self.log_sim(ids, decided)
+        decided = decisions(self.network, send(encoded(self.network, ids, self._length_of(ids), states)))
+        if self.validates_sim:
+            self.log_sim(ids, decided)
         figures = {"val/loss": self.loss(ids)}
-        if decided.shape == ids.shape:
+        if decided.shape == ids.shape and not self.network.reads_content:
             figures["val/token_accuracy"] = (decided == ids).float().mean()
         self.log_dict(figures, batch_size=len(ids), sync_dist=True)
         if _overrides(self.network, "validation_step"):

@@ -1,0 +1,1 @@
+"""An analog autoencoder for pictures."""

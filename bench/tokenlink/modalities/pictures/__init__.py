@@ -1,0 +1,1 @@
+"""Pictures as a modality, with the small tokeniser and masked prior that we ship."""

@@ -1,0 +1,2 @@
+# The shipped tokeniser. The rest of the recipe is the learner's own defaults. Add --path for a copy of CID22.
+corpus: pictures
