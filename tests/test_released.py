@@ -45,6 +45,7 @@ MEMBERS = {
     toolkit.Modem: "bit_error_rate bits_per_symbol indices llr modulate order points symbols_for",
     toolkit.PowerShare: "amplitude scale",
     toolkit.CodedBlock: "FEWEST_BITS k k_for message_bits modulate n order symbols trusted_bits",
+    toolkit.PolarBlock: "FEWEST_BITS LENGTHS message_bits modulate required_snr symbols trusted_bits",
     toolkit.LdpcCode: "FEWEST_BITS LOWEST_RATE decode encode k n",
     toolkit.LdpcRates: "highest lowest required_snr thresholds_db",
     toolkit.Passage: "receive transmitter_state",

@@ -5,6 +5,7 @@ from tokenlink.channels.passage import Passage
 from tokenlink.channels.state import Forecast
 from tokenlink.coding.block import CodedBlock
 from tokenlink.coding.incremental import IncrementalBlock
+from tokenlink.coding.polar_block import PolarBlock
 from tokenlink.coding.source import SourceCoder
 from tokenlink.config.training import TrainConfig
 from tokenlink.masking.cache import OrderCache
@@ -34,6 +35,7 @@ __all__ = [
     "Modem",
     "OrderCache",
     "Passage",
+    "PolarBlock",
     "PowerShare",
     "Pretrained",
     "Ranking",

@@ -17,6 +17,7 @@ from tokenlink.channels.passage import Passage
 from tokenlink.channels.state import ChannelState
 from tokenlink.coding.arithmetic import Decoder, cell, cumulative, encode
 from tokenlink.link.signals import Observation
+from tokenlink.schemes.registry import build_scheme
 from tokenlink_baselines.adaptive.loading import make_plan
 from tokenlink_baselines.adaptive.loss_simulation import count_losses
 from tokenlink_baselines.adaptive.plan import flat_plan
@@ -91,6 +92,30 @@ def test_what_arrives_is_what_the_transmitter_chose_to_keep(made, adaptive):
     assert 0 < kept[0] < kept[1] < kept[2] < kept[3] == 64
 
 
+def test_a_polar_code_delivers_more_in_a_fade_and_leaves_a_good_channel_to_ldpc(made, adaptive, tiny):
+    polar = made.scheme(f"adaptive,causal_model={tiny.gpt2},channel_code=polar")
+    (faded, good), (ldpc_faded, ldpc_good) = (made.send(each, [-7, 6], made.packets[:1]) for each in (polar, adaptive))
+    kept = [token for place, token in enumerate(made.packets[0].ids) if place not in faded.transmission.left_out]
+    assert faded.reception.ids == kept
+    assert len(kept) > len(ldpc_faded.reception.ids)
+    assert torch.equal(good.transmission.symbols, ldpc_good.transmission.symbols)
+
+
+@pytest.mark.parametrize("uses", [32, 200, 1024, 4096])
+@pytest.mark.parametrize("snr", [1e-4, 0.05, 0.5, 50])
+def test_a_plan_with_a_polar_code_keeps_to_the_budget_and_below_capacity(uses, snr):
+    channel = ChannelState(torch.ones(uses, dtype=torch.complex64), 1 / snr)
+    plan = make_plan(channel, uses // 8, uses, 2 * uses, polar=True)
+    assert len(plan.places) <= uses
+    assert plan.energy.sum() == pytest.approx(uses)
+    assert plan.block.message_bits <= max(10, uses * math.log2(1 + snr))
+
+
+def test_the_channel_code_is_stored_only_where_it_is_not_the_default():
+    assert build_scheme("adaptive", {"channel_code": "ldpc"}).options == {"causal_model": "openai-community/gpt2"}
+    assert build_scheme("adaptive", {"channel_code": "polar"}).options["channel_code"] == "polar"
+
+
 def test_where_plain_tokens_are_safe_they_go_uncoded(made, adaptive):
     coded, plain = made.send(adaptive, [12, 16], made.packets[:1])
     assert (coded.transmission.lm_passes, plain.transmission.lm_passes) == (1, None)
@@ -110,14 +135,15 @@ def test_a_block_that_fails_its_crc_invents_no_text(made, adaptive):
 DECODER = """
 import json, sys, torch
 from tokenlink.config.run import RunConfig
-from tokenlink.sweep.setup import open_link, open_vocabulary
+from tokenlink.modalities.registry import open_modality
+from tokenlink.sweep.setup import open_link
 from tokenlink_baselines.adaptive.scheme import Adaptive
 from tokenlink_data.datamodules import open_corpus
 torch.set_num_threads(2)
 config = RunConfig(model=sys.argv[1])
-vocabulary = open_vocabulary(config)
+modality = open_modality(config)
 scheme = Adaptive(sys.argv[2])
-scheme.prepare(open_link(config, vocabulary, open_corpus(config.source, vocabulary), torch.device("cpu")))
+scheme.prepare(open_link(config, modality, open_corpus(config.source, modality.vocabulary), torch.device("cpu")))
 messages = json.load(sys.stdin)
 print(json.dumps([found.ids for found in scheme._source.decode(messages[:1]) + scheme._source.decode(messages[1:])]))
 """

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from tokenlink import ChannelState
 from tokenlink.toolkit import CodedBlock, Forecast, LdpcRates, effective_snr_db
-from tokenlink_baselines.adaptive.plan import ORDERS, Plan, flat_plan, spread_out
+from tokenlink_baselines.adaptive.plan import ORDERS, Plan, flat_plan, polar_plan, spread_out
 
 _NARROWING = 0.8  # each choice of symbols that is tried has this share of the one before
 _PROBES = 64  # symbols that stand for a choice, evenly spaced from its strongest to its weakest
@@ -41,11 +41,16 @@ class _Loading:
         return effective_snr_db(order, self.forecast.at(self.places[probes]).sinr(self.energy[probes], order))
 
 
-def make_plan(channel: ChannelState, length: int, uses: int, most_bits: int) -> Plan:
-    """For a packet of `length` tokens and `uses` channel uses, which can use no more than `most_bits`."""
-    if channel.is_flat_and_certain:
-        return flat_plan(channel.snr, length, uses, most_bits)
-    return _loaded_plan(channel, length, uses, most_bits)
+def make_plan(channel: ChannelState, length: int, uses: int, most_bits: int, polar: bool = False) -> Plan:
+    """For a packet of `length` tokens and `uses` channel uses, which can use no more than `most_bits`.
+
+    With `polar`, a flat and certain channel gets a polar block unless LDPC carries more.
+    """
+    if not channel.is_flat_and_certain:
+        return _loaded_plan(channel, length, uses, most_bits)
+    plans = [polar_plan(channel.snr, length, uses)] if polar else []
+    plans.append(flat_plan(channel.snr, length, uses, most_bits))
+    return max(plans, key=lambda plan: plan.block.message_bits)
 
 
 def _loaded_plan(channel: ChannelState, length: int, uses: int, most_bits: int) -> Plan:

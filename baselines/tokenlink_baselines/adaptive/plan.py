@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from tokenlink import Observation
-from tokenlink.toolkit import CodedBlock, LdpcRates, energy
+from tokenlink.toolkit import CodedBlock, LdpcRates, PolarBlock, energy
 
 ORDERS = (4, 16, 64)
 FEWEST_USES = 32  # with fewer, a CRC would take too much of a block
@@ -25,7 +25,7 @@ _DEVIATIONS = (1.5, 2.3, 2.5, 4.5)
 class Plan:
     """A `block`, the `places` of its symbols among the packet's, and the `energy` of each, which sums to the budget."""
 
-    block: CodedBlock
+    block: CodedBlock | PolarBlock
     places: np.ndarray
     energy: np.ndarray
 
@@ -64,13 +64,30 @@ def flat_plan(snr: float, length: int, uses: int, most_bits: int, orders: tuple[
         rates = LdpcRates(block.order)
         if block.k > block.n * rates.highest(block.k):
             return True
-        deviations = float(np.interp(block.k / length, _BITS_A_TOKEN, _DEVIATIONS))
-        return rates.required_snr(block.k, block.n, deviations) > snr * uses / block.symbols
+        return rates.required_snr(block.k, block.n, _margin(block.k, length)) > snr * uses / block.symbols
 
     def largest(order: int) -> CodedBlock:
         sizes = range(CodedBlock.FEWEST_BITS + 1, most_bits + 1)
         k = CodedBlock.FEWEST_BITS + bisect_left(sizes, True, key=lambda k: fails(spread_out(order, k, uses)))
         return spread_out(order, k, uses)
 
-    block = max(map(largest, orders), key=lambda block: block.k)
+    return _evenly(max(map(largest, orders), key=lambda block: block.k), uses)
+
+
+def polar_plan(snr: float, length: int, uses: int) -> Plan:
+    """The most bits that the longest polar block within `uses` carries at linear `snr`, or else its fewest."""
+    symbols = max(count for count in PolarBlock.LENGTHS if count <= uses)
+
+    def fails(bits: int) -> bool:
+        return PolarBlock(bits, symbols).required_snr(_margin(bits, length)) > snr * uses / symbols
+
+    sizes = range(PolarBlock.FEWEST_BITS + 1, symbols + 1)
+    return _evenly(PolarBlock(PolarBlock.FEWEST_BITS + bisect_left(sizes, True, key=fails), symbols), uses)
+
+
+def _margin(bits: int, length: int) -> float:
+    return float(np.interp(bits / length, _BITS_A_TOKEN, _DEVIATIONS))
+
+
+def _evenly(block: CodedBlock | PolarBlock, uses: int) -> Plan:
     return Plan(block, np.arange(block.symbols), np.full(block.symbols, uses / block.symbols))

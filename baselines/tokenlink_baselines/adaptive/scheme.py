@@ -1,6 +1,7 @@
 """Source coding, channel coding and modulation, chosen for the channel."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import torch
@@ -20,16 +21,22 @@ class Adaptive(Scheme):
     A packet that is too short for a code, or all but sure to arrive without one, is sent plain.
 
     Args:
-        causal_model: A model of GPT-2's architecture.
+        causal_model: Any causal language model.
+        channel_code: With "polar", a list-decoded polar code takes LDPC's place wherever it carries more, which is in
+            the fades of a flat channel that both ends know.
     """
 
     transmitter_knows_channel = True
     poolable = True
+    needs_modality = "text"
     needs = ("causal model", "token counts")
 
-    def __init__(self, causal_model: str = "openai-community/gpt2") -> None:
+    def __init__(
+        self, causal_model: str = "openai-community/gpt2", channel_code: Literal["ldpc", "polar"] = "ldpc"
+    ) -> None:
         super().__init__()
         self._causal_model = causal_model
+        self._polar = channel_code == "polar"
 
     def prepare(self, link: Link) -> None:
         super().prepare(link)
@@ -48,7 +55,7 @@ class Adaptive(Scheme):
         uses = self.link.channel_uses(length)
         if self.link.channel.name == "bsc":  # it carries two bits a use, however good it is
             return flat_plan(channel.snr, length, uses, most_bits, orders=(4,))
-        return make_plan(channel, length, uses, most_bits)
+        return make_plan(channel, length, uses, most_bits, self._polar)
 
     def _arrives_plain(self, length: int, channel: ChannelState) -> float:
         """The chance that the packet arrives whole without a code."""

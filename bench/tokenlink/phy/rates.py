@@ -12,6 +12,7 @@ from scipy.interpolate import RegularGridInterpolator
 from tokenlink_data.errors import InputError
 
 TABLE = Path(__file__).with_name("rate_table.json")
+POLAR_TABLE = Path(__file__).with_name("polar_table.json")
 _SHORT_BLOCK = 200  # bits
 _SHORT_BLOCK_RATE = 0.8  # above this rate, a short block's punctured bits are beyond recovery
 
