@@ -22,6 +22,8 @@ from tokenlink.priors.causal import CausalPrior
 from tokenlink.priors.masked import spread
 from tokenlink.priors.pretrained import Pretrained
 from tokenlink.schemes.composed import Recipe
+from tokenlink.schemes.layout import SymbolLayout
+from tokenlink.schemes.own_tokens import OwnTokens
 from tokenlink.training.learner import Learner
 
 __all__ = [
@@ -34,6 +36,7 @@ __all__ = [
     "Learner",
     "Modem",
     "OrderCache",
+    "OwnTokens",
     "Passage",
     "PolarBlock",
     "PowerShare",
@@ -41,6 +44,7 @@ __all__ = [
     "Ranking",
     "Recipe",
     "SourceCoder",
+    "SymbolLayout",
     "TokenCode",
     "TrainConfig",
     "effective_snr_db",

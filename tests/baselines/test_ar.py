@@ -4,12 +4,8 @@ from types import SimpleNamespace
 import pytest
 import torch
 import transformers
-from hypothesis import given
-from hypothesis import strategies as st
 
-from tokenlink.phy.qam import Modem
 from tokenlink.priors.causal import CausalPrior
-from tokenlink_baselines.ar.layout import Layout
 from tokenlink_baselines.ar.search import beam_search
 
 SIZE, LENGTHS = 4, [3, 4, 1]
@@ -48,18 +44,6 @@ def test_a_beam_that_holds_everything_finds_the_map_sequence(model):
         for packet, length in enumerate(LENGTHS)
     ]
     assert searched(model, SIZE**3) == wanted
-
-
-LAYOUT = Layout(50257, Modem(4))
-
-
-@given(st.integers(1, 512))
-def test_any_count_fits_and_few_tokens_move_to_a_denser_constellation(count):
-    slots = LAYOUT.slots(count, 1024)
-    assert len(slots) == count and slots[-1].uses.stop <= 1024
-    assert all(first.uses.stop == second.start for first, second in itertools.pairwise(slots))
-    if count <= 256:
-        assert sum(slot.code.modem.order > 4 for slot in slots) == 2 * max(0, count - 128)
 
 
 @pytest.mark.models

@@ -9,8 +9,7 @@ from pydantic import Field
 from torch import Tensor
 
 from tokenlink import ChannelState, Link, Observation, Packet, Reception, Scheme, Transmission
-from tokenlink.toolkit import CausalPrior, Pretrained, from_bits, to_bits
-from tokenlink_baselines.ar.layout import Layout
+from tokenlink.toolkit import CausalPrior, Pretrained, SymbolLayout, from_bits, to_bits
 from tokenlink_baselines.ar.learner import ArLearner
 from tokenlink_baselines.ar.search import beam_search
 
@@ -51,7 +50,7 @@ class Autoregressive(Scheme):
                 self._provenance["start"] = tokenizer.convert_ids_to_tokens(self._prior.start_id)
         else:
             self._prior, self._provenance = link.models.shared(("ar", self._checkpoint), self._load_trained)
-        self._layout = Layout(self._prior.vocabulary.size, link.code.modem)
+        self._layout = SymbolLayout(link, self._prior.vocabulary.size)
         link.require_symbols(self._layout.fewest_symbols, "ar")
 
     def _load_trained(self) -> tuple[CausalPrior, dict[str, str]]:
@@ -66,27 +65,19 @@ class Autoregressive(Scheme):
     def provenance(self) -> dict[str, str]:
         return self._provenance
 
-    def _room(self, length: int) -> int:
-        """The symbols to lay a packet out in. It takes further streams only where plain tokens would need them."""
-        plain = length * self.link.code.symbols_per_token
-        return min(self.link.most_symbols(length), max(self.link.channel_uses(length), plain))
-
     def _count_bits(self, length: int) -> int:
-        return 0 if self._checkpoint else self._layout.capacity(self._room(length)).bit_length()
+        return 0 if self._checkpoint else self._layout.capacity(length).bit_length()
 
     def transmit(self, packet: Packet, channel: ChannelState | None) -> Transmission:
         length = len(packet.ids)
         device = self.link.device
         ids: Sequence[int] = packet.ids
         if not self._checkpoint:
-            ids = self._prior.vocabulary.encode(packet.text)[: self._layout.capacity(self._room(length))]
+            ids = self._prior.vocabulary.encode(packet.text)[: self._layout.capacity(length)]
         count = to_bits(torch.tensor(len(ids), device=device), self._count_bits(length))
         if not ids:
             return Transmission(torch.zeros(0, dtype=torch.complex64), count)
-        slots = self._layout.slots(len(ids), self._room(length))
-        symbols = torch.cat([slot.code.modulate(token) for slot, token in zip(slots, torch.tensor(ids), strict=True)])
-        share = Layout.share(slots, self.link.channel_uses(length))
-        symbols, trim = share.scale(symbols * Layout.weights(slots, device))
+        symbols, trim = self._layout.pack(torch.tensor(ids, device=device), length)
         return Transmission(symbols, torch.cat([count, trim]))
 
     def receive_batch(self, observations: Sequence[Observation]) -> list[Reception]:
@@ -103,12 +94,9 @@ class Autoregressive(Scheme):
         return receptions
 
     def _receive(self, observations: list[Observation], counts: list[int]) -> list[Reception]:
-        slots = [self._layout.slots(count, self._room(o.length)) for o, count in zip(observations, counts, strict=True)]
-        heard = []
-        for observation, own in zip(observations, slots, strict=True):
-            share = Layout.share(own, self.link.channel_uses(observation.length))
-            amplitudes = Layout.weights(own, observation.y.device) * share.amplitude(observation.side)
-            heard.append(observation.scaled(amplitudes, len(amplitudes)))
+        trials = list(zip(observations, counts, strict=True))
+        slots = [self._layout.slots(count, observation.length) for observation, count in trials]
+        heard = [self._layout.heard(observation, count) for observation, count in trials]
 
         def likelihood(number: int, position: int) -> Tensor:
             slot, (y, gain) = slots[number][position], heard[number]

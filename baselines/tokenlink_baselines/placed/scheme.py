@@ -22,6 +22,7 @@ class Placed(Scheme):
     transmitter_knows_channel = True
     poolable = True
     needs = ("masked model", "token counts")
+    needs_modality = "text"
 
     def __init__(self) -> None:
         super().__init__()

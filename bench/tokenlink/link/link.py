@@ -60,6 +60,24 @@ class Link:
         """The most symbols that a packet may take: its channel uses on each stream."""
         return self.streams * self.channel_uses(packet_length)
 
+    def with_model(self, name: str) -> "Link":
+        """This link with another masked model, and with the vocabulary, token code and counts that go with it.
+
+        The budget is still that of a packet's length in the run's tokens. `toolkit.OwnTokens` sends within it.
+        """
+        if not isinstance(self.modality, Text):
+            raise InputError(f"model={name} needs text, and this run sends {self.modality.kind}; drop that option")
+        models = self.models.with_model(name)
+        if models is self.models:
+            return self
+        return replace(
+            self,
+            code=TokenCode(models.vocabulary.size, self.code.modem),
+            models=models,
+            uses_per_token=self.uses_per_token or self.code.symbols_per_token,
+            modality=Text(models.name, models.vocabulary),
+        )
+
     def require_symbols(self, per_token: float, scheme: str) -> None:
         """Call this from `prepare` to refuse a bandwidth that cannot hold `per_token` symbols for each token."""
         if per_token > self.streams * (self.uses_per_token or self.code.symbols_per_token):

@@ -160,3 +160,34 @@ class Int8AfterGelu:
         levels = x.mul_(1 / step).add_(_GELU_FLOOR / step + 0.5)
         y = self._product(levels)
         return torch.addcmul(self._bias, y, step, out=y)
+
+
+class Int8ByToken:
+    """y = x·Wᵀ + b for an input of either sign, whose size differs from token to token. The first call calibrates it.
+
+    A few of ModernBERT's tokens are a thousand times larger than the rest, so each token has its own scale. Channels
+    are evened out beforehand, by their sizes in the first call, in which every token counts alike.
+    """
+
+    def __init__(self, weight: Tensor, bias: Tensor) -> None:
+        self._exact: tuple[Tensor, Tensor] | None = weight, bias
+
+    def __call__(self, x: Tensor) -> Tensor:
+        """[tokens, in] to [tokens, out]."""
+        if self._exact:
+            y = F.linear(x.float(), *self._exact)
+            self._calibrate(*self._exact, x.float())
+            self._exact = None
+            return y
+        x = x * self._shrink
+        step = x.abs().amax(dim=1, keepdim=True).clamp_min_(1e-12) / (_MIDDLE - 1)
+        y = self._product(x.mul_(1 / step).add_(_MIDDLE + 0.5), self._centring)
+        return torch.addcmul(self._bias, y, step, out=y)
+
+    def _calibrate(self, weight: Tensor, bias: Tensor, sample: Tensor) -> None:
+        spread = F.normalize(sample, dim=1).square().mean(dim=0).sqrt().clamp_min(1e-4)
+        reach = weight.square().mean(dim=0).sqrt().clamp_min(1e-4)
+        step = (spread / reach).sqrt()
+        self._shrink = 1 / step
+        self._product, self._bias = _quantised(weight, bias, sample, torch.tensor(0.0), step)
+        self._centring = -self._product(torch.full_like(sample[:1], _MIDDLE))[0]

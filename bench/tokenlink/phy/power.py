@@ -57,6 +57,10 @@ class PowerShare:
     count: float
     trimmed: bool
 
+    @property
+    def side_bits(self) -> int:
+        return _TRIM.bits if self.trimmed else 0
+
     def scale(self, symbols: Tensor) -> tuple[Tensor, Tensor]:
         """The symbols to send, and the side bits that `amplitude` needs."""
         side = torch.zeros(0, dtype=torch.bool, device=symbols.device)

@@ -1,13 +1,19 @@
 """Tokens as QAM symbols, and the likelihood of every token given what was received."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
 from tokenlink.phy.bits import from_bits, to_bits
 from tokenlink.phy.qam import Modem
+
+
+def _features(symbols: Tensor) -> Tensor:
+    """All that a likelihood needs of each token's symbols [V, K], as [3·K, V]."""
+    return torch.cat([symbols.real, symbols.imag, symbols.abs().square()], dim=1).T
 
 
 class TokenCode:
@@ -20,7 +26,7 @@ class TokenCode:
         self.symbols_per_token = modem.symbols_for(self.bits_per_token)
         ids = torch.arange(vocab_size, device=modem.points.device)
         self._symbols = modem.modulate(to_bits(ids, self.bits_per_token))
-        self._features = torch.cat([self._symbols.real, self._symbols.imag, self._symbols.abs().square()], dim=1).T
+        self._features = _features(self._symbols)
         pad_bits = -self.bits_per_token % modem.bits_per_symbol
         self._breaks_padding = modem.labels[:, modem.bits_per_symbol - pad_bits :].any(dim=1)
 
@@ -61,6 +67,22 @@ class TokenCode:
         return sent * self.bits_per_token * torch.log1p(-bit_error)
 
 
+class JoinedCode(TokenCode):
+    """A token's symbols in each of several `codes`, side by side, for a packet that mixes them.
+
+    Its evidence has a gain of zero under the codes that a token was not sent in, so its likelihoods are exact.
+    """
+
+    def __init__(self, codes: Sequence[TokenCode]) -> None:
+        super().__init__(codes[0].vocab_size, codes[0].modem)
+        self._symbols = torch.cat([code._symbols for code in codes], dim=1)
+        self._features = _features(self._symbols)
+        self.symbols_per_token = self._symbols.shape[1]
+
+    def most_likely(self, y: Tensor, gain: Tensor, noise_var: float) -> Tensor:
+        return self.log_likelihood(y, gain, noise_var).argmax(dim=-1)
+
+
 @dataclass(frozen=True)
 class Evidence:
     """What the channel says of each position of a packet.
@@ -83,6 +105,10 @@ class Evidence:
 
     def __len__(self) -> int:
         return len(self.masked)
+
+    def at(self, positions: Tensor) -> "Evidence":
+        """The evidence on these positions, in this order."""
+        return replace(self, y=self.y[positions], gain=self.gain[positions], masked=self.masked[positions])
 
     def log_likelihood(self, positions: Tensor | slice = slice(None)) -> Tensor:
         """[positions, V], up to a constant a row. A masked position's row is flat."""

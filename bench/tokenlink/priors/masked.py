@@ -70,12 +70,13 @@ class MaskedPrior:
         self.device = device
         self.precision = precision
         self.revision = hub.revision(name)
+        self.parameters: int = model.num_parameters(exclude_embeddings=True)
         self.embeddings: Tensor = model.get_input_embeddings().weight
         self._batch_tokens = batch_tokens
         self._tokens_a_row = self._row_cost()
         self._ends = torch.tensor([tokenizer.cls_token_id, tokenizer.sep_token_id], device=device)
         self.backbone: Backbone = HookedBackbone(model)
-        if BertBackbone.supports(model.config):
+        if BertBackbone.supports(model.config, int8=precision == "int8"):
             self.backbone = BertBackbone(model, int8=precision == "int8")
         if precision == "int8":
             length = model.config.max_position_embeddings - 4

@@ -10,12 +10,15 @@ import torch
 
 from tokenlink.networks import causal, hub
 from tokenlink.networks.owner import Networks
+from tokenlink.networks.precision import has_int8
 from tokenlink.priors.bigram import Bigram, pair_counts
 from tokenlink.priors.causal import CausalPrior
 from tokenlink.priors.general import GeneralCounts, general_counts
 from tokenlink.priors.masked import MaskedPrior
+from tokenlink.priors.recounted import Recounted
 from tokenlink.priors.unigram import Unigram, corpus_unigram, model_unigram
 from tokenlink_data.datamodules import CorpusDataModule, open_corpus
+from tokenlink_data.errors import InputError
 from tokenlink_data.source import Source
 from tokenlink_data.vocabulary import Vocabulary
 
@@ -23,6 +26,16 @@ Shared = TypeVar("Shared")
 
 _MASKED = "masked"
 _WIDE_BATCH = 8192  # tokens; well above a CPU's default, and below a GPU's
+
+
+def _masked_vocabulary(name: str) -> Vocabulary:
+    """Fails, without loading any weights, unless the model is a masked one."""
+    vocabulary = hub.load_vocabulary(name)
+    try:
+        hub.check_masked_model(name, vocabulary, packet_length=1)
+    except InputError as error:
+        raise InputError(str(error).replace("--model ", "model=")) from None
+    return vocabulary
 
 
 @dataclass
@@ -53,6 +66,26 @@ class Models:
         """The same models, loaded and counted anew. Both note their `revisions` in one place."""
         return replace(self, cache_owner=cache_owner, _counts={}, _scope=object())
 
+    def with_model(self, name: str) -> "Models":
+        """These, but with another masked model, and with counts in its vocabulary.
+
+        It runs at the same precision, or in fp32 where that is int8 and its layers cannot be.
+        """
+        name = hub.canonical(name)
+        if name == self.name:
+            return self
+        if name not in self.brought:
+            vocabulary = _masked_vocabulary(name)
+            counted = self.counted
+            if counted is not None and vocabulary.fingerprint != self.vocabulary.fingerprint:
+                counted = Recounted(counted, vocabulary)
+            precision = "fp32" if self.precision == "int8" and not has_int8(name, self.device) else self.precision
+            counts = self._counts.setdefault(f"for {name}", {})
+            self.brought[name] = replace(
+                self, name=name, vocabulary=vocabulary, precision=precision, counted=counted, _counts=counts
+            )
+        return self.brought[name]
+
     def shared(self, key: Hashable, make: Callable[[], Shared]) -> Shared:
         """`make()`, once for the transmitter and the receiver. `key` must name all that it depends on."""
         return self.networks.get((self._scope, key), make)
@@ -81,7 +114,7 @@ class Models:
         if vars(self).keys() & {"unigram", "bigram"}:
             provenance["counts"] = self.unigram.source
         for own in self.brought.values():
-            provenance |= own.provenance()
+            provenance |= own.provenance() | ({"parameters": str(own.masked.parameters)} if own.uses_masked else {})
         return provenance
 
     def _load_masked(self) -> MaskedPrior:

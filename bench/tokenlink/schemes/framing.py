@@ -21,6 +21,11 @@ def mask_of(ids: Tensor, left_out: Sequence[int]) -> Tensor:
     return torch.from_numpy(masked).to(ids.device)
 
 
+def mean_snr(channel: ChannelState, count: int) -> float:
+    """The linear SNR that a packet's first `count` symbols meet on average, at unit energy."""
+    return ChannelState(channel.for_symbols(count).gain[:count], channel.noise_var).snr
+
+
 class InPlace:
     """The paper's frame. Token i has symbols i·K to (i+1)·K, and the sent ones share the whole energy.
 
@@ -40,8 +45,7 @@ class InPlace:
     def token_snr(self, length: int, channel: ChannelState) -> float:
         """The SNR that the stopping rule should reckon with: its mean over the symbols of an unmasked packet."""
         count = length * self.code.symbols_per_token
-        gain = channel.for_symbols(count).gain[:count]
-        return ChannelState(gain, channel.noise_var).snr * (self.link.channel_uses(length) / count)
+        return mean_snr(channel, count) * (self.link.channel_uses(length) / count)
 
     def share(self, budget: float, sent: int) -> PowerShare:
         return PowerShare(budget, sent * self.code.symbols_per_token, trimmed=self.code.modem.order > 4)

@@ -1,18 +1,18 @@
 """Which tokens share a frame, and so are lost together."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from tokenlink.channels.state import ChannelState
-from tokenlink.link.signals import Observation
+from tokenlink.link.link import Link
 from tokenlink.phy.bits import from_bits, to_bits
-from tokenlink.phy.tokens import Evidence
-from tokenlink.schemes.framing import InPlace
+from tokenlink_data.errors import InputError
+
+Frames = Literal["in-order", "interleaved", "semantic"]
 
 _INDEX_BITS = 6  # for 64 patterns. With the mask and a power level, that is within the allowance of side bits
 
@@ -47,43 +47,45 @@ def residual_similarity(meanings: Tensor, frame_of_token: Tensor) -> float:
     return float(torch.cosine_similarity(whole - held, whole).mean())
 
 
-class Interleaved:
-    """Packs tokens as `inner` does, but dealt out over the frames, so that a lost token keeps its neighbours."""
+def frames_of(symbols: np.ndarray, link: Link, length: int) -> tuple[int, ...]:
+    """The frame of each of these symbols of a packet of `length` tokens. All streams of a use are in one frame."""
+    return tuple((symbols % link.channel_uses(length) // link.channel.loss.frame).tolist())
 
-    def __init__(self, inner: InPlace) -> None:
-        self._inner = inner
-        self.link = inner.link
 
-    def _frame_of_slot(self, length: int) -> tuple[int, ...]:
-        """By a slot's first symbol. All streams of a use are in one frame."""
-        first_use = np.arange(length) * self.link.code.symbols_per_token % self.link.channel_uses(length)
-        return tuple((first_use // self.link.channel.loss.frame).tolist())
+class InOrder:
+    """Each token keeps its place. An *order* gives the position of the token in each slot."""
 
-    def _index_bits(self, length: int) -> int:
+    most_side_bits = 0
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+
+    def _order(self, frame_of_slot: tuple[int, ...], index: int) -> np.ndarray:
+        return np.arange(len(frame_of_slot))
+
+    def _best(self, frame_of_slot: tuple[int, ...], ids: Tensor, left_out: Sequence[int]) -> int:
         return 0
 
-    def _choose(self, ids: Tensor, left_out: Sequence[int]) -> int:
-        return 0
+    def _side_bits(self, frame_of_slot: tuple[int, ...]) -> int:
+        return self.most_side_bits if len(set(frame_of_slot)) > 1 else 0
 
-    def pack(self, ids: Tensor, left_out: Sequence[int], channel: ChannelState | None) -> tuple[Tensor, Tensor]:
-        """The pattern's index goes before the other side bits."""
-        bits = self._index_bits(len(ids))
-        index = self._choose(ids, left_out) if bits else 0
-        order = patterns(self._frame_of_slot(len(ids)))[index]
-        silent = order.argsort()[list(left_out)].tolist()
-        symbols, side = self._inner.pack(ids[torch.from_numpy(order).to(ids.device)], silent, channel)
-        return symbols, torch.cat([to_bits(torch.tensor(index, device=side.device), bits), side])
+    def choose(self, frame_of_slot: tuple[int, ...], ids: Tensor, left_out: Sequence[int]) -> tuple[np.ndarray, Tensor]:
+        """The order for `ids` [T], and the side bits that name it."""
+        bits = self._side_bits(frame_of_slot)
+        index = self._best(frame_of_slot, ids, left_out) if bits else 0
+        return self._order(frame_of_slot, index), to_bits(torch.tensor(index, device=ids.device), bits)
 
-    def unpack(self, observations: Sequence[Observation]) -> list[Evidence]:
-        by_slot = self._inner.unpack([replace(o, side=o.side[self._index_bits(o.length) :]) for o in observations])
-        return [self._in_order(*pair) for pair in zip(by_slot, observations, strict=True)]
+    def read(self, frame_of_slot: tuple[int, ...], side: Tensor) -> tuple[np.ndarray, Tensor]:
+        """The order that the start of `side` names, and the rest of `side`."""
+        bits = self._side_bits(frame_of_slot)
+        return self._order(frame_of_slot, int(from_bits(side[:bits])) if bits else 0), side[bits:]
 
-    def _in_order(self, evidence: Evidence, observation: Observation) -> Evidence:
-        bits = self._index_bits(observation.length)
-        index = int(from_bits(observation.side[:bits])) if bits else 0
-        order = patterns(self._frame_of_slot(observation.length))[index]
-        slots = torch.from_numpy(order.argsort()).to(evidence.y.device)
-        return replace(evidence, y=evidence.y[slots], gain=evidence.gain[slots], masked=evidence.masked[slots])
+
+class Interleaved(InOrder):
+    """Tokens are dealt out over the frames, so that a lost token keeps its neighbours."""
+
+    def _order(self, frame_of_slot: tuple[int, ...], index: int) -> np.ndarray:
+        return patterns(frame_of_slot)[index]
 
 
 class Semantic(Interleaved):
@@ -94,20 +96,22 @@ class Semantic(Interleaved):
     """
 
     needs = ("masked model", "token counts")
+    most_side_bits = _INDEX_BITS
 
-    def __init__(self, inner: InPlace) -> None:
-        super().__init__(inner)
-        self._embeddings = self.link.models.masked.embeddings.detach()[: self.link.vocabulary.size]
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        if (embeddings := link.models.masked.embeddings) is None:
+            raise InputError("frames=semantic needs a prior with embeddings; use frames=interleaved")
+        self._embeddings = embeddings.detach()[: self.link.vocabulary.size]
         self._log_probs = self.link.models.unigram.log_probs
         self._mean = self._log_probs.exp() @ self._embeddings.float()
 
-    def _index_bits(self, length: int) -> int:
-        return _INDEX_BITS if len(set(self._frame_of_slot(length))) > 1 else 0
-
-    def _choose(self, ids: Tensor, left_out: Sequence[int]) -> int:
+    def _best(self, frame_of_slot: tuple[int, ...], ids: Tensor, left_out: Sequence[int]) -> int:
         meanings = ((self._embeddings[ids] - self._mean) * -self._log_probs[ids, None]).cpu().double()
         meanings[list(left_out)] = 0
-        frame_of_slot = self._frame_of_slot(len(ids))
         frames = torch.tensor(frame_of_slot)
         scores = [residual_similarity(meanings, frames[order.argsort()]) for order in patterns(frame_of_slot)]
         return int(np.argmax(np.round(scores, 12)))  # patterns that group alike differ by rounding alone
+
+
+GROUPINGS: dict[Frames, type[InOrder]] = {"in-order": InOrder, "interleaved": Interleaved, "semantic": Semantic}
