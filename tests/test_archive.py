@@ -6,7 +6,6 @@ import shlex
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 from tokenlink.benchmarks.board import read_entries
@@ -74,25 +73,9 @@ def test_a_studys_config_keeps_to_its_setting(name):
     assert config.seed == benchmark.scoring.setting["seed"]
 
 
-@pytest.mark.parametrize("name", ["europarl-v1", "wikitext-v1"])
-def test_a_variant_keeps_the_proposed_of_its_version(studies, renew_proposed, name):
-    before = studies.beside_proposed(name, "proposed + soft").scores
-    renew_proposed(name)
-    pd.testing.assert_frame_equal(studies.beside_proposed(name, "proposed + soft").scores, before, atol=1e-6)
-
-    lines = __import__("boards").standings(name).splitlines()
-    cells = next(line for line in lines if "`proposed + soft`" in line).split(" | ")
-    assert cells[5] == "–"
-    assert "earlier version" in lines[-1]
-    assert "`proposed + soft`" in lines[-1]
-    assert "`proposed`" not in lines[-1]
-
-
-def test_kept_states_count_as_another_version(studies):
-    whole = studies.entries_of("iterations")["proposed"].summary["schemes"]["proposed"]
-    other = whole | {"options": whole["options"] | {"reuse": True}, "part_versions": {"masking": 2, "detector": 2}}
-    assert studies.same_version(whole, whole)
-    assert not studies.same_version(whole, other)
+@pytest.mark.parametrize("name", ["europarl-v1", "wikitext-v1", "wikitext-ofdm-v1"])
+def test_a_board_has_todays_version_of_every_scheme(studies, name):
+    assert [label for label, entry in studies.entries_of(name).items() if entry.publication.is_outdated] == []
 
 
 def test_a_study_of_two_versions_is_refused(studies, renew_proposed):

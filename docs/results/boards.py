@@ -3,9 +3,10 @@
 from itertools import pairwise, product
 
 from layout import SIM, against, by_fade, by_snr, gaps, marked, means, shown, table
-from studies import beside_proposed, entries_of, results_of, same_version
+from studies import ablations_of, entries_of, results_of
 from tokenlink.metrics.figures import percentage
 from tokenlink.report import wording
+from tokenlink.results.language_models import may_have_seen_test
 from tokenlink.results.leaderboard import leaderboard
 from tokenlink.results.merged import Results
 
@@ -23,6 +24,7 @@ _TRAINED = {
 def tables() -> dict[str, str]:
     return {
         **{f"leaderboard-{corpus.lower()}": standings(name) for corpus, name in BENCHMARKS.items()},
+        "leaderboard-ofdm": standings("wikitext-ofdm-v1"),
         "adaptive": against(_pairs("adaptive", "proposed"), _MAIN_FIGURES),
         "rx-soft": against(_pairs("rx-soft", "rx-only"), _MAIN_FIGURES),
         "codebook": against(_pairs("codebook", "rx-soft"), [SIM, "chrf", "received_exactly"]),
@@ -52,19 +54,17 @@ def standings(name: str) -> str:
         for line in (line for line in lines if line.transmitter_knows_channel == knows):
             curve = [f"{estimate.mean:.3f}" for estimate in means(results, line.scheme)]
             paired = wording.interval(line.gap.best, signed=True) if line.gap else ""
-            scheme = results.schemes[line.scheme]
-            if scheme["name"] == "proposed" and not same_version(scheme, results.schemes["proposed"]):
-                paired = wording.MISSING  # it would be read as the worth of the option
             overall = {figure: mean.best.mean for figure, mean in line.figures.items() if mean}
             others = [f"{overall[figure]:.3f}" for figure in _BESIDE_SIM.values()]
             exact, side = percentage(overall["received_exactly"]), f"{overall['side_bits']:.0f}"
-            ranked = f"{line.rank}. `{line.scheme}`{' †' if line.own_corpus else ''}"
+            marks = " †" * line.own_corpus + " ‡" * bool(may_have_seen_test(results, line.scheme))
+            ranked = f"{line.rank}. `{line.scheme}`{marks}"
             rows.append([ranked, *curve, paired, *others, exact, side])
     return marked(f"{table(heading, rows)}\n\n{wording.floor(results)}", [results])
 
 
 def _minus_proposed(scheme: str) -> str:
-    pairs = {corpus: beside_proposed(name, scheme) for corpus, name in BENCHMARKS.items()}
+    pairs = {corpus: ablations_of(name, [scheme, "proposed"]) for corpus, name in BENCHMARKS.items()}
     rows = []
     for corpus, results in pairs.items():
         differences = shown(gaps(results, scheme, "proposed"), signed=True)

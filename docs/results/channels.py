@@ -12,7 +12,6 @@ _STUDIES = {
     "Rician, K = 4": "rician",
     "OFDM": "ofdm",
     "OFDM, 2 × 2 eigenmodes": "mimo",
-    "OFDM, pilots, outdated feedback": "pilots",
     "Rayleigh, 4 uses a token": "narrow",
     "Rayleigh, 16 uses a token": "wide",
 }
@@ -27,7 +26,7 @@ def tables() -> dict[str, str]:
         if "bleu4" in results.figures:
             scores.append(["", "", "BLEU-4", *_cells(results, "bleu4")])
     orders = [[title, order(results, SIM), order(results, "chrf")] for title, results in runs.items()]
-    heading = ["channel", "packets", "figure", *(f"`{scheme}`" for scheme in _SCHEMES)]
+    heading = ["channel", "packets", "measure", *(f"`{scheme}`" for scheme in _SCHEMES)]
     return {
         "channels": marked(table(heading, scores), runs.values()),
         "channel-orders": marked(table(["channel", "by SIM", "by chrF"], orders), runs.values()),

@@ -15,9 +15,9 @@ NEARLY = 0.02
 CLOSE_TO_TABLE = 0.05
 
 _WORST_FIRST = ("no", "undecided", "level", "yes")
-_RULES = {"average": "proposed", "instantaneous": "instantaneous"}
-_ORDERS = {"the default": "", "`neighbours=false`": " (neighbours=false)"}  # how the labels of each end
-TABLE_ONE = [scheme + ending for scheme in _RULES.values() for ending in _ORDERS.values()]
+# The label of each stopping rule, with the default masking order and with the faster one.
+RULES = {"average": "proposed", "instantaneous": "proposed (instantaneous)"}
+FASTER_RULES = {"average": "proposed (neighbours=false)", "instantaneous": "instantaneous (neighbours=false)"}
 _BESIDE_THE_PAPER = {"SIM by MPNet": "sim_mpnet", "BLEU-4": "bleu4"}
 
 
@@ -51,18 +51,21 @@ def within(gap: Estimate, limit: float) -> Cell:
     return Cell(_sign(Estimate(limit - abs(gap.mean), gap.ci95, gap.packets)), wording.interval(gap, signed=True))
 
 
-def table_one(results: Results) -> str:
+def table_one(results: Results, faster: Results) -> str:
     rows = []
-    for rule, scheme in _RULES.items():
+    for rule, scheme in RULES.items():
         for name, figure in (PAPER_FIGURES | _BESIDE_THE_PAPER).items():
-            sources = {order: shown(means(results, scheme + ending, figure)) for order, ending in _ORDERS.items()}
+            sources = {
+                "the default": shown(means(results, scheme, figure)),
+                "`neighbours=false`": shown(means(faster, FASTER_RULES[rule], figure)),
+            }
             if name in PAPER_FIGURES:
                 sources = {"the paper": [f"{value:.3f}" for value in paper.TABLE_I[figure][rule]]} | sources
             title = [rule, name]
             for source, cells in sources.items():
                 rows.append([*title, source, *cells])
                 title = ["", ""]
-    return marked(by_snr(results, ["rule", "figure", "from"], rows), [results])
+    return marked(by_snr(results, ["rule", "measure", "from"], rows), [results, faster])
 
 
 def lead(results: Results, scheme: str, rivals: Sequence[str], figure: str = SIM) -> list[Cell]:
@@ -78,13 +81,13 @@ def lead(results: Results, scheme: str, rivals: Sequence[str], figure: str = SIM
 
 
 def _on_table_one(results: Results) -> Iterator[Claim]:
-    for rule, scheme in _RULES.items():
+    for rule, scheme in RULES.items():
         for name, figure in PAPER_FIGURES.items():
             pairs = zip(means(results, scheme, figure), paper.TABLE_I[figure][rule], strict=True)
             misses = [Estimate(ours.mean - theirs, ours.ci95, ours.packets) for ours, theirs in pairs]
             cells = [within(miss, CLOSE_TO_TABLE) for miss in misses]
             yield f"Table I's {name}, {rule} rule, to within {CLOSE_TO_TABLE}", cells
-    yield "The average rule beats the instantaneous one", lead(results, "proposed", ["instantaneous"])
+    yield "The average rule beats the instantaneous one", lead(results, "proposed", [RULES["instantaneous"]])
 
 
 def _rivals(results: Results) -> list[str]:

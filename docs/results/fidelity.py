@@ -60,7 +60,7 @@ def _kept_states() -> str:
         column = PAPER_FIGURES[figure]
         differences = [*paired.at_each_snr(column).values(), paired.mean(column)]
         rows.append([f"`{scheme}`", figure, *shown((mean.best for mean in differences if mean), signed=True)])
-    return table(["scheme", "figure", *(f"{snr_db} dB" for snr_db in _SNRS_DB), "mean"], rows)
+    return table(["scheme", "measure", *(f"{snr_db} dB" for snr_db in _SNRS_DB), "mean"], rows)
 
 
 def _table(heading: str, comparisons: Sequence[Comparison]) -> str:
@@ -72,4 +72,4 @@ def _table(heading: str, comparisons: Sequence[Comparison]) -> str:
         size = f"{results.packets} × {results.setting['packet_length']}"
         differences = dict(zip(results.snrs, gaps(results, scheme, reference, PAPER_FIGURES[figure]), strict=True))
         rows.append([title, size, figure, *shown((differences[snr_db] for snr_db in _SNRS_DB), signed=True)])
-    return marked(table([heading, "packets × T", "figure", *(f"{snr_db} dB" for snr_db in _SNRS_DB)], rows), sources)
+    return marked(table([heading, "packets × T", "measure", *(f"{snr_db} dB" for snr_db in _SNRS_DB)], rows), sources)

@@ -13,6 +13,8 @@ import boards
 import channels
 import claims
 import fidelity
+import headline
+import models
 import ratios
 import recovery
 import selective
@@ -27,7 +29,6 @@ from tokenlink.results.merged import Results
 from tokenlink.results.store import RunFolder
 
 PAGES = [HERE.parents[1] / "README.md", *sorted(HERE.parent.glob("*.md"))]
-_HEADLINE = ["adaptive", "codebook", "rx-soft", "proposed", "rx-only", "huffman-ldpc", "ml"]
 _BLOCK = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -43,13 +44,14 @@ def _seven() -> dict[str, Results]:
 
 
 def figures() -> Iterator[tuple[str, bytes]]:
-    headline = results_of("europarl-v1", _HEADLINE)
+    leading = results_of(headline.BENCHMARK, headline.SCHEMES)
     iterations = _study("iterations")
     # An entry holds no trace, so that lies in the study's folder.
     traced = replace(entries_of("stopping")["proposed"], folder=RunFolder(HERE / "stopping"))
     wanted = {
-        "headline": (headline, SIM),
-        "instantaneous": (headline, "instantaneous"),
+        "headline": (leading, SIM),
+        "instantaneous": (leading, "instantaneous"),
+        "models": (models.results(), "cost"),
         "policies": (_study("policies"), SIM),
         "ratios": (_study("ratios"), "sweep_ratio"),
         "iterations": (iterations, SIM),
@@ -64,16 +66,19 @@ def figures() -> Iterator[tuple[str, bytes]]:
 
 
 def tables() -> dict[str, str]:
-    first = ablations_of("table1", claims.TABLE_ONE)
+    first = ablations_of("europarl-v1", list(claims.RULES.values()))
+    faster = ablations_of("table1", list(claims.FASTER_RULES.values()))
     seven = _seven()
     awgn = results_of("awgn", ["ml", "ar", "ar (trained)"])
     return {
-        "table-one": claims.table_one(first),
+        "table-one": claims.table_one(first, faster),
         "claims": claims.claims(first, seven, _study("policies"), _study("iterations")),
         "gains": claims.gains(seven),
         "own-text": against({"Europarl v7": results_of("own-text", ["rx-soft", "rx-only"])}, [SIM, "chrf"]),
         "awgn": marked(by_snr(awgn, ["SIM"], ([f"`{s}`", *shown(means(awgn, s))] for s in awgn.schemes)), [awgn]),
+        **headline.tables(),
         **boards.tables(),
+        **models.tables(),
         **ratios.tables(),
         **recovery.tables(),
         **fidelity.tables(),

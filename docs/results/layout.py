@@ -68,4 +68,4 @@ def against(pairs: dict[str, Results], figures: Sequence[str]) -> str:
     for corpus, results in pairs.items():
         scheme, reference = results.schemes
         rows += compared(corpus, results, scheme, reference, figures)
-    return marked(by_snr(results, ["corpus", "figure"], rows), pairs.values())
+    return marked(by_snr(results, ["corpus", "measure"], rows), pairs.values())

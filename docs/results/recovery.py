@@ -33,7 +33,7 @@ def _feedback() -> str:
         rows.append([f"{line.rank}. `{line.scheme}`", "SIM", *shown(means(results, line.scheme))])
         for title, figure in (("exact", "received_exactly"), ("uses spent", "uses_spent")):
             rows.append(["", title, *(percentage(estimate.mean) for estimate in means(results, line.scheme, figure))])
-    return marked(by_snr(results, ["scheme", "figure"], rows), [results])
+    return marked(by_snr(results, ["scheme", "measure"], rows), [results])
 
 
 def _ask() -> str:
@@ -46,4 +46,4 @@ def _ask() -> str:
                 results = results_of(HARQ, [scheme, twin])
                 lines = compared(f"`{scheme}`", results, scheme, twin, [SIM, "received_exactly"])
                 rows += [[*own[:2], *gap[1:]] for own, gap in zip(lines, lines, strict=True)]
-    return marked(by_snr(results, ["scheme", "figure", "difference"], rows), [results])
+    return marked(by_snr(results, ["scheme", "measure", "difference"], rows), [results])

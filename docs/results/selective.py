@@ -17,6 +17,6 @@ def tables() -> dict[str, str]:
     tdl = results_of("tdl", ["adaptive"])
     adaptive = [[figure_named(figure).title, *shown(means(tdl, "adaptive", figure))] for figure in (SIM, "chrf")]
     return {
-        "placed": marked(by_snr(results, ["channel", "figure"], placed), runs.values()),
-        "adaptive-tdl": marked(by_snr(tdl, ["figure"], adaptive), [tdl]),
+        "placed": marked(by_snr(results, ["channel", "measure"], placed), runs.values()),
+        "adaptive-tdl": marked(by_snr(tdl, ["measure"], adaptive), [tdl]),
     }

@@ -311,7 +311,7 @@ def tables() -> dict[str, str]:
     ]
     return {
         **{f"coverage-{estimator}": by_kind(estimator) for estimator in ESTIMATORS},
-        "coverage-elsewhere": table(["sweep", "packets", *ESTIMATORS], others),
+        "coverage-elsewhere": table(["setting", "packets", *ESTIMATORS], others),
         "sharpening": table(["SIM of", "packets", *Experiment(8).means], sharper),
     }
 

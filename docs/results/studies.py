@@ -8,7 +8,6 @@ from typing import Any
 
 from tokenlink.benchmarks.board import read_entries
 from tokenlink.benchmarks.entry import label_of
-from tokenlink.benchmarks.versions import is_outdated
 from tokenlink.config.benchmark import DEFINITION, Benchmark, find_benchmark
 from tokenlink.config.run import RunConfig
 from tokenlink.results.comparable import Run
@@ -55,23 +54,6 @@ def ablations_of(name: str, labels: Sequence[str]) -> Results:
         if not _share_versions(results.schemes[one], results.schemes[other]):
             raise SystemExit(f"{name} has {one!r} and {other!r} of two versions; measure both again")
     return results
-
-
-def beside_proposed(name: str, label: str) -> Results:
-    """A benchmark's variant of `proposed`, and a `proposed` of its version: the benchmark's own, or a study's copy."""
-    variant = entries_of(name)[label]
-    packets = _benchmark(name).packets
-    for source in (name, *study_names()):
-        same_trials = _benchmark(source).identity(packets) == _benchmark(name).identity(packets)
-        proposed = entries_of(source).get("proposed") if same_trials else None
-        if proposed and same_version(variant.summary["schemes"][label], proposed.summary["schemes"]["proposed"]):
-            return together([variant, proposed])
-    raise SystemExit(f"no `proposed` has the version of {label!r} in {name}; measure both again")
-
-
-def same_version(one: dict[str, Any], other: dict[str, Any]) -> bool:
-    """Of two schemes' descriptions. A part that only one of them has shows only in whether it is outdated."""
-    return _share_versions(one, other) and is_outdated(one) == is_outdated(other)
 
 
 def _share_versions(one: dict[str, Any], other: dict[str, Any]) -> bool:
