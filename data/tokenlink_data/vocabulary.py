@@ -94,7 +94,7 @@ class IdVocabulary(Vocabulary):
         return self.size
 
     @property
-    def tokenizer(self) -> Any:  # type: ignore[override]
+    def tokenizer(self) -> Any:
         raise NeedsTextError
 
     @cached_property

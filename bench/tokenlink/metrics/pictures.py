@@ -113,7 +113,7 @@ class SimDino:
     def _remembered(self, picture: Tensor) -> Tensor:
         """A picture is sent many times, and a digital scheme often delivers the same one."""
         batch = _batch(picture)
-        key = hashlib.sha256(batch.numpy()).digest()
+        key = hashlib.sha256(batch.numpy().data).digest()
         if key not in self._embeddings:
             if len(self._embeddings) == _REMEMBERED_PICTURES:
                 self._embeddings.clear()

@@ -112,5 +112,5 @@ class SuppliedModels(Models):
         source = f"the counts of {self.name} ({json_digest(counts.tolist())[:8]})"
         return Unigram(torch.from_numpy(np.log(witten_bell(counts))).float().to(self.device), source)
 
-    def load_causal(self, name: str) -> tuple[Any, Vocabulary]:
+    def load_causal(self, name: str, dtype: torch.dtype | str | None = None) -> tuple[Any, Vocabulary]:
         raise NeedsTextError

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import torch
 from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import WandbLogger
 from torchmetrics import MeanMetric
@@ -61,8 +62,11 @@ class SimLogger(Callback):
         lines = self._scorer.rows("", outcomes)
         for snr_db, means in self._means.items():
             for column, mean in means.items():
-                add = mean.record if isinstance(mean, Sim) else mean.update
-                add([line[column] for line in lines if line[_AXIS] == snr_db and line[column] is not None])
+                scores = [line[column] for line in lines if line[_AXIS] == snr_db and line[column] is not None]
+                if isinstance(mean, Sim):
+                    mean.record(scores)
+                else:
+                    mean.update(torch.tensor(scores, device=mean.device))
 
     def on_predict_end(self, trainer: Trainer, module: LightningModule) -> None:
         self.results = []

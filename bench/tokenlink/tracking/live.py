@@ -103,7 +103,7 @@ class LiveProgress:
 
     def _record(self, label: str, column: str, scores: list[float | None]) -> dict[str, float]:
         sim = self._sims[label, column]
-        sim.record([score for score in scores if pd.notna(score)])
+        sim.record([score for score in scores if score is not None and pd.notna(score)])
         return {f"running_{column}/{label}": float(sim.compute())} if sim.count else {}
 
     def _put(self, means: Mapping[str, float]) -> None:

@@ -33,7 +33,7 @@ class Crops(Dataset[torch.Tensor]):
 
     def __getitem__(self, index: int) -> torch.Tensor:
         random = np.random.default_rng([self._seed, range(self._count)[index]])
-        square = self._squares[random.integers(len(self._squares))]
+        square = self._squares[int(random.integers(len(self._squares)))]
         least_zoom = max(1 / _MOST_ZOOM, self._share)  # the crop must fit into the picture
         zoom = math.exp(random.uniform(math.log(least_zoom), math.log(_MOST_ZOOM)))
         side = round(len(square) * self._share / zoom)

@@ -86,7 +86,7 @@ class Tokeniser(nn.Module):
         return (F.pixel_shuffle(patches, PATCH) + 1) / 2
 
     def ids(self, pictures: Tensor) -> Tensor:
-        """[B, 3, H, W] to [B, H / 8, W / 8]: the nearest codes, then changed so that neighbours undo each other's errors.
+        """[B, 3, H, W] to [B, H / 8, W / 8]: the nearest codes, changed so that neighbours undo each other's errors.
 
         Each step moves half the tokens, as on a chessboard, down the gradient of the pixels' squared error.
         """
