@@ -44,6 +44,8 @@ MEMBERS = {
     "symbols_per_token vocab_size",
     toolkit.Modem: "bit_error_rate bits_per_symbol indices llr modulate order points symbols_for",
     toolkit.PowerShare: "amplitude scale",
+    toolkit.SymbolLayout: "capacity evidence fewest_symbols heard pack side_bits slots",
+    toolkit.OwnTokens: "allowed evidence link packet reception transmit",
     toolkit.CodedBlock: "FEWEST_BITS k k_for message_bits modulate n order symbols trusted_bits",
     toolkit.PolarBlock: "FEWEST_BITS LENGTHS message_bits modulate required_snr symbols trusted_bits",
     toolkit.LdpcCode: "FEWEST_BITS LOWEST_RATE decode encode k n",

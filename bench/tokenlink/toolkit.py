@@ -10,6 +10,7 @@ from tokenlink.coding.source import SourceCoder
 from tokenlink.config.training import TrainConfig
 from tokenlink.masking.cache import OrderCache
 from tokenlink.masking.policy import Ranking
+from tokenlink.modalities.pictures.base import PictureModality
 from tokenlink.networks.packed import pack_linears
 from tokenlink.phy.bits import from_bits, to_bits
 from tokenlink.phy.information import effective_snr_db
@@ -38,6 +39,7 @@ __all__ = [
     "OrderCache",
     "OwnTokens",
     "Passage",
+    "PictureModality",
     "PolarBlock",
     "PowerShare",
     "Pretrained",
