@@ -15,6 +15,7 @@ schemes:
   - unigram
   - adaptive
   - rx-soft
+  - placed
   - {name: codebook, label: codebook, options: {checkpoint: shipped}}
   - {name: codebook, label: codebook (unigram), options: {checkpoint: shipped, detector: unigram}}
   - deepsc

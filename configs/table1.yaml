@@ -5,7 +5,7 @@ packets: 1024
 snr: [0, 5, 10, 15]
 schemes:
   - proposed
-  - {name: proposed, label: instantaneous, options: {stopping: instantaneous}}
+  - {name: proposed, label: proposed (instantaneous), options: {stopping: instantaneous}}
   - {name: proposed, label: proposed (neighbours=false), options: {neighbours: false}}
   - {name: proposed, label: instantaneous (neighbours=false), options: {stopping: instantaneous, neighbours: false}}
   - rx-only

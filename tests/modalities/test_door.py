@@ -95,6 +95,11 @@ def test_a_scheme_that_needs_text_says_so(items, grids, scheme):
         items(**grids, vocab_size=LEVELS).scheme(scheme)
 
 
+def test_a_masked_model_of_its_own_needs_text(items, grids):
+    with pytest.raises(InputError, match="model=roberta needs text"):
+        items(**grids, vocab_size=LEVELS).scheme("rx-only,model=roberta")
+
+
 def test_a_scheme_may_skip_the_tokens_and_cannot_change_what_was_sent(items, grids, levels):
     made = items(**grids, modality=levels)
     for outcome in made.send(Analog.__module__ + ":Analog", [80]):

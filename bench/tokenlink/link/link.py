@@ -65,8 +65,6 @@ class Link:
 
         The budget is still that of a packet's length in the run's tokens. `toolkit.OwnTokens` sends within it.
         """
-        if not isinstance(self.modality, Text):
-            raise InputError(f"model={name} needs text, and this run sends {self.modality.kind}; drop that option")
         models = self.models.with_model(name)
         if models is self.models:
             return self

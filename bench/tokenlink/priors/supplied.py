@@ -112,5 +112,8 @@ class SuppliedModels(Models):
         source = f"the counts of {self.name} ({json_digest(counts.tolist())[:8]})"
         return Unigram(torch.from_numpy(np.log(witten_bell(counts))).float().to(self.device), source)
 
+    def with_model(self, name: str) -> Models:
+        raise InputError(f"model={name} needs text, and the prior here is that of {self.name}; drop that option")
+
     def load_causal(self, name: str, dtype: torch.dtype | str | None = None) -> tuple[Any, Vocabulary]:
         raise NeedsTextError

@@ -187,9 +187,9 @@ class Sweep:
 
     def _warn(self) -> None:
         if len(self._packets) < self.config.packets:
-            what = "the text" if self.config.source.is_text else f"the {self.config.split} split"
             log.warning(
-                "%s fills only %d of %d packets; using all of it", what, len(self._packets), self.config.packets
+                "the %s split fills only %d of %d packets; using all of it",
+                *(self.config.split, len(self._packets), self.config.packets),
             )
         warn_of_losses(self._packets, self._link.modality)
 
