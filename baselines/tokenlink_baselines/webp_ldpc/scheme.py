@@ -12,8 +12,8 @@ from torch import Tensor
 
 from tokenlink import ChannelState, Link, Observation, Packet, Reception, Scheme, Transmission
 from tokenlink.toolkit import CodedBlock, LdpcRates
+from tokenlink_baselines.long_block import block_of, fitted_block
 from tokenlink_baselines.webp_ldpc import codec, colour
-from tokenlink_baselines.webp_ldpc.rate import block_of, fitted_block
 
 _USES_A_COLOUR_USE = 256  # the mean colour gets one channel use in so many, which costs the block 0.02 dB
 _REMEMBERED_MESSAGES = 128  # without fading, a picture meets the same few rates again and again

@@ -1,0 +1,1 @@
+"""Masking and a channel code, for the tokens of pictures."""
