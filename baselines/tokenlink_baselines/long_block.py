@@ -43,7 +43,7 @@ def _lost_share(link: Link, uses: int) -> float:
 
 def _largest(order: int, forecast: Forecast, energy: float, lost_share: float, gap_db: float) -> CodedBlock | None:
     rates = LdpcRates(order)
-    room = forecast.believed.shape[1]
+    room = len(forecast.expected_snr())
     arrives = np.diff(np.floor(np.arange(_PROBES + 1) * (1 - lost_share)))  # 0 for evenly spread probes, else 1
 
     def fails(k: int) -> bool:
