@@ -14,6 +14,7 @@ BENCHMARKS = {"Europarl": "europarl-v1", "WikiText": "wikitext-v1"}
 _MAIN_FIGURES = (SIM, "sim_mpnet", "chrf")
 _BESIDE_SIM = {"MPNet": "sim_mpnet", "BLEU-4": "bleu4", "chrF": "chrf", "WER": "word_error_rate"}
 _FADE_EDGES_DB = [-99, -8, -4, 0, 4, 8, 99]
+_RECORDS = ["adaptive", "adaptive (SmolLM2-360M + polar)", "adaptive (SmolLM2-1.7B + polar)"]
 # Each scheme's labels, by the corpus that it was trained on. A leaderboard shows those of Europarl.
 _TRAINED = {
     "e2e": {"Europarl": "e2e", "WikiText": "e2e (WikiText)"},
@@ -26,6 +27,7 @@ def tables() -> dict[str, str]:
         **{f"leaderboard-{corpus.lower()}": standings(name) for corpus, name in BENCHMARKS.items()},
         "leaderboard-ofdm": standings("wikitext-ofdm-v1"),
         "adaptive": against(_pairs("adaptive", "proposed"), _MAIN_FIGURES),
+        "record": _record(),
         "rx-soft": against(_pairs("rx-soft", "rx-only"), _MAIN_FIGURES),
         "codebook": against(_pairs("codebook", "rx-soft"), [SIM, "chrf", "received_exactly"]),
         "codebook-unigram": against(_pairs("codebook (unigram)", "proposed"), [SIM]),
@@ -61,6 +63,20 @@ def standings(name: str) -> str:
             ranked = f"{line.rank}. `{line.scheme}`{marks}"
             rows.append([ranked, *curve, paired, *others, exact, side])
     return marked(f"{table(heading, rows)}\n\n{wording.floor(results)}", [results])
+
+
+def _record() -> str:
+    """At the lowest SNR."""
+    rows = []
+    for corpus, name in BENCHMARKS.items():
+        results = results_of(name, _RECORDS)
+        for label in _RECORDS:
+            cells = []
+            for figure in (SIM, "chrf"):
+                gap = shown(gaps(results, label, "adaptive", figure), signed=True)[0] if label != "adaptive" else ""
+                cells += [shown(means(results, label, figure))[0], gap]
+            rows.append([corpus, f"`{label}`" + " ‡" * bool(may_have_seen_test(results, label)), *cells])
+    return table(["corpus", "entry", "SIM", "minus `adaptive`", "chrF", "minus `adaptive`"], rows)
 
 
 def _minus_proposed(scheme: str) -> str:

@@ -15,6 +15,7 @@ import claims
 import fidelity
 import headline
 import models
+import pictures
 import ratios
 import recovery
 import selective
@@ -52,6 +53,7 @@ def figures() -> Iterator[tuple[str, bytes]]:
         "headline": (leading, SIM),
         "instantaneous": (leading, "instantaneous"),
         "models": (models.results(), "cost"),
+        "kodak": (pictures.results(), "psnr"),
         "policies": (_study("policies"), SIM),
         "ratios": (_study("ratios"), "sweep_ratio"),
         "iterations": (iterations, SIM),
@@ -79,6 +81,7 @@ def tables() -> dict[str, str]:
         **headline.tables(),
         **boards.tables(),
         **models.tables(),
+        **pictures.tables(),
         **ratios.tables(),
         **recovery.tables(),
         **fidelity.tables(),
