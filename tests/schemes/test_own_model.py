@@ -96,21 +96,12 @@ def test_likelihoods_on_mixed_constellations_are_distances_to_what_would_have_be
         torch.testing.assert_close(row, wanted - wanted.max(), atol=1e-3, rtol=1e-4)
 
 
-def test_the_stopping_rule_reckons_with_the_denser_tokens(made):
-    layout = SymbolLayout(made.link, 4096)  # 12 bits: 6 symbols of 4-QAM, or 3 of 16-QAM, in 96 uses
-    snr = 8.0
-
-    def tail(x):
-        return math.erfc(x / math.sqrt(2)) / 2
-
-    def log_ok(roomy, dense):
-        token_snr = snr * 96 / (roomy + dense)
-        step = math.sqrt(token_snr / 3 / 5)
-        errors = tail(math.sqrt(token_snr / 6)), (3 * tail(step) + 2 * tail(3 * step) - tail(5 * step)) / 4
-        return 12 * (roomy * math.log1p(-errors[0]) + dense * math.log1p(-errors[1]))
-
-    wanted = [log_ok(14, 4), log_ok(15, 2), log_ok(16, 0), log_ok(15, 0)]
-    np.testing.assert_allclose(layout.log_ok(18, LENGTH, snr)[:4], wanted, rtol=0.01)
+def test_the_stopping_rule_reckons_with_the_budgets_energy(made, modern):
+    own = OwnTokens(made.link, modern)
+    uses = made.link.channel_uses(LENGTH)
+    case = own.case(made.packets[0], ChannelState(torch.ones(uses, dtype=torch.complex64), noise_var=0.25))
+    assert case.length != LENGTH
+    assert case.snr * case.length * own.link.code.symbols_per_token == pytest.approx(4 * uses)
 
 
 @pytest.mark.parametrize(

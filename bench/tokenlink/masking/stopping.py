@@ -13,14 +13,10 @@ from tokenlink.phy.tokens import TokenCode
 
 
 class Case(NamedTuple):
-    """A packet's `length`, and the linear instantaneous `snr` that it meets, if the transmitter knows that.
-
-    A packet whose tokens are not all in the rule's code brings its own `log_ok`.
-    """
+    """A packet's `length`, and the linear instantaneous `snr` that it meets, if the transmitter knows that."""
 
     length: int
     snr: float | None
-    log_ok: np.ndarray | None = None
 
 
 Stop = Callable[[Ranking], int | None]
@@ -33,8 +29,7 @@ def log_ok(cases: Sequence[Case], code: TokenCode) -> list[np.ndarray]:
     # The packet's power enters as snr · T alone.
     powers = torch.tensor([[(case.snr or 0) * case.length] for case in cases], dtype=torch.float64)
     table = code.log_prob_all_correct(torch.arange(longest, 0, -1), powers, 1).numpy()
-    rows = zip(cases, table, strict=True)
-    return [row[longest - case.length :] if case.log_ok is None else case.log_ok for case, row in rows]
+    return [row[longest - case.length :] for case, row in zip(cases, table, strict=True)]
 
 
 def log_mask_and_send(log_q: Sequence[float], log_ok: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -107,7 +107,7 @@ class Composed(Scheme):
             part.prepare(own)
         self._tokens = self._tokens_on(link, own)
         self._rule: ChannelRule | FixedRatio = (
-            ChannelRule(link.code, self._stopping == "average") if self._ratio is None else FixedRatio(self._ratio)
+            ChannelRule(own.code, self._stopping == "average") if self._ratio is None else FixedRatio(self._ratio)
         )
 
     def _tokens_on(self, link: Link, own: Link) -> RunTokens | OwnTokens:

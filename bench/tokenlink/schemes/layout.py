@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -127,12 +126,3 @@ class SymbolLayout:
         for columns, positions, symbols in zip(joined.split(widths, dim=2), sent.split(shares), by_code, strict=True):
             columns[:, positions] = symbols.reshape(2, len(positions), columns.shape[2])
         return Evidence(joined[0], joined[1], observation.channel.noise_var, masked, self._joined)
-
-    def log_ok(self, count: int, length: int, snr: float) -> np.ndarray:
-        """The paper's log ok(count − n) for n = 0 … count − 1, where a symbol of unit energy has the linear `snr`."""
-        sent = torch.arange(count, 0, -1)
-        token_snr = snr * self._link.channel_uses(length) / sent.double()
-        one = torch.ones(count)
-        each = [code.log_prob_all_correct(one, token_snr / code.symbols_per_token, 1) for code in self._codes]
-        shares = torch.tensor([self._shares(number, length) for number in sent.tolist()])
-        return (shares * torch.stack(each, dim=1)).sum(dim=1).numpy()

@@ -86,13 +86,17 @@ class OwnTokens:
         return _Spelling(Packet(index, tuple(ids[:most]), vocabulary.decode(ids[:most])), spans[:most])
 
     def case(self, packet: Packet, channel: ChannelState | None) -> Case:
-        """What a stopping rule needs to know."""
+        """What a stopping rule needs to know. It reckons as if no token were on a denser constellation.
+
+        The average rule masks until it does as badly as masking nothing. The denser tokens would lower that bar, and
+        on validation text it then masked more, and lost SIM.
+        """
         count = len(self.packet(packet).ids)
         if channel is None:
             return Case(count, None)
         length = len(packet.ids)
         snr = mean_snr(channel, self._layout.most_symbols(count, length))
-        return Case(count, snr, self._layout.log_ok(count, length, snr))
+        return Case(count, snr * self._run.channel_uses(length) / (count * self.link.code.symbols_per_token))
 
     def allowed(self, count: int, packet: Packet, channel: ChannelState | None = None) -> int:
         """The number of masked tokens nearest to `count` whose side bits leave the scheme its rank.
