@@ -1,9 +1,10 @@
-"""Our schemes for text and our learners on tiny models, for tests that hold another device against the CPU."""
+"""Our schemes and our learners on tiny models, for tests that hold another device against the CPU."""
 
 from importlib.metadata import entry_points
 
 import pytest
 
+from synthetic_pictures import write_pictures
 from tokenlink.config.entries import SchemeEntry
 from tokenlink.config.run import RunConfig
 from tokenlink.config.training import TrainConfig
@@ -15,7 +16,11 @@ SCHEMES = [
     for name in sorted(entry_points(group="tokenlink.schemes").names)
     if getattr(build_scheme(name, {}).scheme, "needs_modality", None) in (None, "text")
 ]
-LEARNERS = sorted(entry_points(group="tokenlink.learners").names)
+_FOR_PICTURES = sorted(set(entry_points(group="tokenlink.schemes").names) - set(SCHEMES))
+PICTURE_SCHEMES = ["proposed", "rx-soft", *_FOR_PICTURES]
+_LEARNERS = {point.name: point.load() for point in entry_points(group="tokenlink.learners")}
+PICTURE_LEARNERS = sorted(name for name, learner in _LEARNERS.items() if learner.needs_modality == "pictures")
+LEARNERS = sorted(_LEARNERS.keys() - PICTURE_LEARNERS)
 # Paths that no scheme takes by default.
 VARIANTS = [
     "ar,checkpoint=trained,beam_width=2",
@@ -41,6 +46,27 @@ def run_config(tiny, *schemes, **own):
 
     models = {"model": tiny.bert, "embedders": [f"tiny={tiny.embedder}"], "precision": "fp32"}
     return RunConfig.resolve(None, models | {"packet_length": LENGTH, "schemes": list(map(entry, schemes))} | own)
+
+
+def _pictures(folder):
+    for number, split in enumerate(("train", "validation", "test")):
+        write_pictures(folder / split, [2 * number, 2 * number + 1], size=48)
+    return {"corpus": "pictures", "path": str(folder), "picture_size": 48}
+
+
+def picture_train_config(folder, **own):
+    sizes = {"crop_size": 16, "batch_size": 2, "validation_packets": 2, "steps": 2}
+    return TrainConfig.resolve(None, _pictures(folder) | sizes | {"trainer": {"precision": "32-true"}} | own)
+
+
+def picture_run_config(folder):
+    setting = {"schemes": PICTURE_SCHEMES, "channel": "awgn", "snr": [3], "packets": 1, "metrics": ["psnr"]}
+    return RunConfig.resolve(None, _pictures(folder) | setting)
+
+
+def without_previews(lines):
+    """A preview's name is a hash of its pixels, which rounding can change."""
+    return [{key: value for key, value in line.items() if key != "preview"} for line in lines]
 
 
 def up_to_rounding(lines):

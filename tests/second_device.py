@@ -29,6 +29,7 @@ class Misplaced(RuntimeError):
 
 
 def _memory(tensor):
+    tensor = torch.func.debug_unwrap(tensor)  # inside `torch.func.grad`, a tensor has no storage of its own
     return tensor.untyped_storage() if tensor.layout == torch.strided else tensor
 
 

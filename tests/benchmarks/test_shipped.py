@@ -44,9 +44,9 @@ def test_every_entry_met_the_same_fades_and_kept_to_the_counts(name):
 
 def test_the_papers_figures_stand_beside_the_entries_without_a_rank():
     table = tokenlink.load_results(benchmark="europarl-v1", snr=[0, 5]).tables["leaderboard"]
-    (row,) = table[table["published"] == "reported"].to_dict("records")
-    assert row["sim_minilm"] == fmean(paper.TABLE_I["sim_minilm"]["average"][:2])
-    assert table["rank"].isna().sum() == 1
+    reported = table[table["published"] == "reported"]["sim_minilm"]
+    assert set(reported) == {fmean(sims[:2]) for sims in paper.TABLE_I["sim_minilm"].values()}
+    assert table["rank"].isna().sum() == 2
 
 
 def test_benchmarks_lists_them_and_an_unknown_one_gets_the_nearest(cli):

@@ -94,11 +94,14 @@ def test_an_entry_names_no_model(options):
         vetted("theirs", {"name": "ar", "options": options}, None)
 
 
-def test_our_own_entries_need_no_flag_unless_they_name_a_folder(shipped):
+GPT2 = "openai-community/gpt2"
+
+
+def test_our_own_entries_need_no_flag_unless_they_name_a_folder_or_a_model(shipped):
     for file in find_benchmark("wikitext-v1").entry_files():
         ((label, scheme),) = shipped(file.stem).summary["schemes"].items()
-        if not str(scheme["options"].get("checkpoint")).startswith("runs/"):
-            assert vetted(label, scheme, None).options == scheme["options"]
+        own = [f"{key}={value}" for key, value in scheme["options"].items() if "/" in str(value) and value != GPT2]
+        assert vetted(label, scheme, ",".join([scheme["name"], *own]) if own else None).options == scheme["options"]
 
 
 def test_an_entry_without_its_weights_says_which_training_it_needs(verify, lab, empty_cache):

@@ -78,5 +78,5 @@ def test_schemes_lists_options_and_needs(cli):
     assert {"proposed", "rx-only", "ml", "huffman-ldpc", "ar", "e2e", "attention", "unigram"} <= listed.keys()
     assert (listed["proposed"]["options"]["eta"], listed["rx-only"]["options"]["eta"]) == (2e-3, 5e-4)
     knowing = [name for name in listed if listed[name]["transmitter_knows_channel"]]
-    assert knowing == ["adaptive", "placed", "proposed"]
+    assert knowing == ["adaptive", "masked-ldpc", "placed", "proposed", "webp-ldpc"]
     assert "needs: tokenlink train e2e" in cli("schemes").out

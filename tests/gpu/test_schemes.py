@@ -7,7 +7,16 @@ import torch
 from lightning import Trainer
 
 import tokenlink
-from registered import CHANNELS, SCHEMES, SELECTIVE, VARIANTS, run_config, up_to_rounding
+from registered import (
+    CHANNELS,
+    SCHEMES,
+    SELECTIVE,
+    VARIANTS,
+    picture_run_config,
+    run_config,
+    up_to_rounding,
+    without_previews,
+)
 
 pytestmark = pytest.mark.gpu
 
@@ -35,6 +44,12 @@ def test_every_scheme_meets_a_selective_channel(tiny, trained, assert_same_on_bo
 @pytest.mark.parametrize("channel", CHANNELS)
 def test_a_channel_gives_the_lines_of_the_cpu(tiny, assert_same_on_both, channel):
     assert_same_on_both(run_config(tiny, "proposed", snr=[8], packets=2, channel=channel))
+
+
+def test_pictures_give_the_lines_of_the_cpu(lines_on, tmp_path, empty_cache):
+    config = picture_run_config(tmp_path)
+    found, wanted = (without_previews(lines_on(accelerator, config)) for accelerator in ("cuda", "cpu"))
+    assert found == up_to_rounding(wanted)
 
 
 def test_measures_give_the_scores_of_the_cpu(tiny, assert_same_on_both):

@@ -1,12 +1,13 @@
 """Every learner trains on a GPU as on the CPU, in mixed precision too."""
 
 import json
+from functools import partial
 
 import pytest
 import torch
 
 import tokenlink
-from registered import LEARNERS, train_config
+from registered import LEARNERS, PICTURE_LEARNERS, picture_train_config, train_config
 from tokenlink.training.train import train
 
 pytestmark = pytest.mark.gpu
@@ -36,13 +37,15 @@ def test_a_users_transceiver_trains_and_is_scored(tiny, empty_cache, tmp_path):
     assert rows["token_error_rate"].item() > 0.5
 
 
-@pytest.mark.parametrize("kind", LEARNERS)
+@pytest.mark.parametrize("kind", LEARNERS + PICTURE_LEARNERS)
 def test_a_learner_reaches_the_loss_of_the_cpu(tiny, empty_cache, tmp_path, kind):
+    config = partial(train_config, tiny) if kind in LEARNERS else partial(picture_train_config, tmp_path / "pictures")
+
     def loss(accelerator, precision):
         folder = tmp_path / f"{accelerator}-{precision}"
         trainer = {"accelerator": accelerator, "precision": precision}
         # Each device has its own random numbers for dropout.
-        train(kind, train_config(tiny, out=folder, steps=6, dropout=0.0, trainer=trainer))
+        train(kind, config(out=folder, steps=6, dropout=0.0, trainer=trainer))
         return json.loads((folder / "validation.jsonl").read_text().splitlines()[-1])["val/loss"]
 
     wanted = loss("cpu", "32-true")

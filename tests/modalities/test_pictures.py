@@ -75,14 +75,17 @@ def test_deepjscc_gains_with_the_snr(cli, tmp_path, read_lines, empty_cache):
 
 
 @pytest.mark.corpus
-def test_the_scores_on_kodak(pictures, corpora, tmp_path, read_lines, empty_cache):
-    folder = corpora / "pictures/kodak"
-    sent = [read_picture(file) for file in sorted(folder.iterdir())]
+def test_kodak_comes_back_from_its_tokens(pictures, corpora):
+    sent = [read_picture(file) for file in sorted((corpora / "pictures/kodak").iterdir())]
     assert mean(psnr(one, pictures.render(pictures.tokenise(one), 1024)) for one in sent) > 24.8
-    setting = {"corpus": "pictures", "path": str(folder), "channel": "awgn", "metrics": ["psnr"], "packets": 4}
-    tokenlink.run(schemes=["ml", "rx-only", "deepjscc"], snr=[0], out=str(tmp_path / "out"), **setting)
-    lines = read_lines(tmp_path / "out")
-    scores = {
-        name: mean(line["psnr"] for line in lines if line["scheme"] == name) for name in ("ml", "rx-only", "deepjscc")
-    }
-    assert scores["ml"] + 4 < scores["rx-only"] < scores["deepjscc"]
+
+
+@pytest.mark.models
+@pytest.mark.corpus
+def test_the_shipped_weights_give_the_entries_scores(corpora, tmp_path, empty_cache):
+    schemes = ["rx-only", "deepjscc"]
+    folder = str(tmp_path / "out")
+    tokenlink.run(benchmark="kodak-v1", path=str(corpora / "pictures/kodak"), schemes=schemes, packets=1, out=folder)
+    scores = tokenlink.load_results(folder).tables["leaderboard"].set_index("scheme")["psnr"]
+    for scheme in schemes:
+        assert scores[f"{scheme} (live)"] == pytest.approx(scores[scheme], abs=0.1)

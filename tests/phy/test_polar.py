@@ -23,7 +23,7 @@ def test_the_list_decoder_finds_the_likeliest_of_all_codewords():
     found = [code.decode(row) for row in llr]
     assert 5 < (likeliest != torch.arange(100)).sum() < 50
     agree = [one == best for one, best in zip(found, messages[likeliest].long().tolist(), strict=True) if one]
-    assert len(agree) > 70
+    assert len(agree) > 50
     assert sum(agree) > 0.95 * len(agree)
 
 

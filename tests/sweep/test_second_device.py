@@ -12,11 +12,15 @@ from registered import (
     CHANNELS,
     LEARNERS,
     LENGTH,
+    PICTURE_LEARNERS,
     SCHEMES,
+    picture_run_config,
+    picture_train_config,
     run_config,
     sweep,
     train_config,
     up_to_rounding,
+    without_previews,
 )
 from second_device import DEVICE, Misplaced, second_device
 from tiny_models import VOCAB_SIZE
@@ -116,6 +120,24 @@ def test_rounds_give_on_the_device_what_they_give_on_the_cpu(settings, read_line
 def test_measures_give_on_the_device_what_they_give_on_the_cpu(settings, tiny, read_lines, tmp_path):
     measures = {"metrics": [f"bertscore,model={tiny.bert}"], "ideal_code": True, "ideal_code_model": tiny.gpt2}
     assert_same_on_both(settings("ml", snr=[4], packets=2, trace=True, **measures), read_lines, tmp_path)
+
+
+def test_pictures_give_on_the_device_what_they_give_on_the_cpu(read_lines, tmp_path, empty_cache):
+    config = picture_run_config(tmp_path / "pictures")
+    with second_device() as device:
+        sweep(config, tmp_path / "device")
+    shutil.rmtree(cache_folder("orders"))
+    sweep(config, tmp_path / "cpu")
+    found, wanted = (without_previews(read_lines(tmp_path / name)) for name in ("device", "cpu"))
+    assert device.peak > TABLE_BYTES
+    assert found == up_to_rounding(wanted)
+
+
+@pytest.mark.parametrize("kind", PICTURE_LEARNERS)
+def test_a_learner_of_pictures_trains_on_the_device(tmp_path, empty_cache, kind):
+    with second_device() as device:
+        train(kind, picture_train_config(tmp_path / "pictures", out=tmp_path / "fit"))
+    assert device.peak > TABLE_BYTES
 
 
 class Sender:

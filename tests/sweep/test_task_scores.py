@@ -119,7 +119,8 @@ def test_a_trainer_of_ones_own_sends_rows_and_shows_no_cell(words, tiny):
     batches = trainer.predict(tokenlink.load_scheme("ml", trials.link), datamodule=trials)
     packets = [outcome.trial.packet for batch in batches for outcome in batch]
     assert sorted(packet.text for packet in packets) == sorted(TEXTS[at].lower() for at in (0, 3, 4, 5, 6))
-    assert vars(packets[0]).keys() == {"index", "ids", "text"}
+    assert vars(packets[0]).keys() == {"index", "ids", "text", "content"}
+    assert packets[0].content == packets[0].text
     assert sim.results[0]["sim_tiny"] > 0.9
 
 

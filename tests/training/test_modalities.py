@@ -94,7 +94,7 @@ def test_deepjscc_trains_on_the_budget_of_another_tokeniser(train, run):
 
 def test_a_users_transceiver_learns_from_content(cli, pictures, run, tmp_path):
     (tmp_path / "mine.py").write_text(GAIN)
-    recipe = ["--steps", 40, "--batch-size", 2, "--learning-rate", 0.1, "--channel", "awgn", "--snr-range", 30, 30]
+    recipe = ["--steps", 100, "--batch-size", 2, "--learning-rate", 0.1, "--channel", "awgn", "--snr-range", 30, 30]
     finished = cli("train", "mine.py:Gain", *pictures, "--modality", BLOCKS, *recipe)
     assert float(read_weights(Path(finished.out.strip())).tensors["gain"]) == pytest.approx(1, abs=0.1)
     (line,) = run("--modality", BLOCKS, "--schemes", "mine.py:Gain", "--snr", 30)
