@@ -14,6 +14,7 @@ from tokenlink.report import paper
 # A benchmark never changes. These hashes cover its setting, its SNRs and all its packets.
 FROZEN = {
     "europarl-v1": "53df29d6e7185509",
+    "kodak-v1": "6c8d69a037939f25",
     "sample-v1": "5c936ec825917ee9",
     "wikitext-harq-v1": "116fac6700524b72",
     "wikitext-loss-v1": "4f895b1d46a95c84",
