@@ -10,6 +10,7 @@ from tokenlink.results.merged import Results
 # Each scheme with its default model comes first.
 _FAMILIES = [
     ["proposed", "proposed (DistilBERT)", "proposed (ModernBERT)"],
+    ["rx-only", "rx-only (ModernBERT)"],
     ["sscc", "sscc (SmolLM2-135M)", "sscc (SmolLM2-360M)"],
 ]
 
@@ -32,8 +33,9 @@ def tables() -> dict[str, str]:
                     wording.interval(scores[SIM]),
                     wording.interval(line.gap.best, signed=True) if line.gap else "",
                     f"{scores['chrf'].mean:.3f}",
+                    f"{scores['mask_ratio'].mean:.2f}",
                     f"{work / 1e9:.0f}",
                 ]
             )
-    heading = ["scheme", "SIM", "minus the default model", "chrF", "billions of multiply-adds a trial"]
+    heading = ["scheme", "SIM", "minus the default model", "chrF", "r", "billions of multiply-adds a trial"]
     return {"models": marked(table(heading, rows), [every])}
