@@ -69,8 +69,9 @@ def _record() -> str:
     """At the lowest SNR."""
     rows = []
     for corpus, name in BENCHMARKS.items():
-        results = results_of(name, _RECORDS)
-        for label in _RECORDS:
+        labels = [label for label in _RECORDS if label in entries_of(name)]
+        results = results_of(name, labels)
+        for label in labels:
             cells = []
             for figure in (SIM, "chrf"):
                 gap = shown(gaps(results, label, "adaptive", figure), signed=True)[0] if label != "adaptive" else ""
