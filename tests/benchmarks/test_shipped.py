@@ -18,6 +18,7 @@ FROZEN = {
     "sample-v1": "5c936ec825917ee9",
     "wikitext-harq-v1": "116fac6700524b72",
     "wikitext-loss-v1": "4f895b1d46a95c84",
+    "wikitext-ofdm-v1": "b970068e7c1275be",
     "wikitext-v1": "7b173805db5ecba8",
 }
 
