@@ -27,10 +27,12 @@ def assert_alike(shared, alone):
         assert one == other | rounded
 
 
-def test_two_processes_count_every_packet_once(cli, command, small, read_lines, tmp_path):
+def test_two_processes_count_every_packet_once(cli, command, small, tiny, read_lines, tmp_path):
     """One packet is fewer than the ranks, the five that are added next do not divide, and one rank lacks memory."""
     (tmp_path / "cramped.py").write_text(CRAMPED)
-    words = ["run", *small, "--schemes", "ml", "huffman-ldpc", "proposed", "cramped.py:Cramped", "--snr", 0, 6]
+    # Each rank lets the masked model go for the causal one, and loads it again.
+    schemes = ["rx-only", f"ar,causal_model={tiny.gpt2},label=ar", "proposed", "huffman-ldpc", "cramped.py:Cramped"]
+    words = ["run", *small, "--schemes", *schemes, "--snr", 0, 6]
     for packets in (1, 6):
         process = command(*words, "--packets", packets, "--devices", 2, "--out", "shared")
         out, err = process.communicate()

@@ -50,13 +50,6 @@ def test_weights_that_change_between_two_loads_are_refused(cli, small, tiny, mon
     assert finished.status == 2 and "of 'ar' changed during the run" in finished.err
 
 
-def test_two_processes_take_the_same_turns(command, small, tiny, tmp_path, read_lines):
-    schemes = ["rx-only", f"ar,causal_model={tiny.gpt2},label=ar", "proposed"]
-    process = command("run", *small, "--snr", 3, "--schemes", *schemes, "--devices", 2, "--out", "out")
-    assert "Traceback" not in process.communicate()[1] and process.returncode == 0
-    assert len(read_lines(tmp_path / "out")) == 12
-
-
 def test_schemes_on_the_masked_model_load_it_once(cli, small, loads):
     assert cli("run", *small, "--snr", 3, "--schemes", "proposed", "ml", "rx-only").status == 0
     assert loads == [0]
