@@ -1,4 +1,4 @@
-"""The coded block for a picture: the largest that the channel allows, or one of a fixed rate."""
+"""The coded block for a picture: the largest that the channel allows."""
 
 import math
 from bisect import bisect_left
@@ -8,6 +8,7 @@ from scipy.stats import binom
 
 from tokenlink import ChannelState, Link
 from tokenlink.toolkit import CodedBlock, Forecast, LdpcRates, effective_snr_db
+from tokenlink_baselines.spreading import spread_out
 
 # A lost block costs about 9 dB of PSNR, and a dB of SNR buys about half of one, so about 1 block in 200 may be lost.
 # The table of thresholds ends at shorter blocks than a picture's, which need less, so this margin is enough for that.
@@ -17,11 +18,6 @@ _UNEVEN_GAP_DB = 0.3  # what a block needs beyond its threshold where symbols di
 _PROBES = 256  # symbols that stand for a block's, evenly spaced
 
 
-def block_of(order: int, k: int, room: int) -> CodedBlock:
-    """`k` bits in up to `room` symbols. Below 5G's lowest rate, fewer and stronger ones do what repetition would."""
-    return CodedBlock(order, k, min(room, math.floor(k / LdpcRates(order).lowest / math.log2(order))))
-
-
 def fitted_block(link: Link, channel: ChannelState, first: int, uses: int) -> CodedBlock | None:
     """The most bits that the symbols from the `first` on carry in a packet of so many `uses`, on any streams."""
     orders = (4,) if link.channel.name == "bsc" else (4, 16, 64)  # it carries two bits a use, however good it is
@@ -29,8 +25,9 @@ def fitted_block(link: Link, channel: ChannelState, first: int, uses: int) -> Co
     gap_db = 0.0 if channel.is_flat_and_certain and not lost_share else _UNEVEN_GAP_DB
     blocks = []
     for state in channel.by_streams():
-        forecast = state.forecast().at(np.arange(first, len(state.gain)))
-        blocks += [_largest(order, forecast, uses - first, lost_share, gap_db) for order in orders]
+        room = len(state.gain) - first
+        forecast = state.forecast().at(first + np.arange(room))
+        blocks += [_largest(order, forecast, room, uses - first, lost_share, gap_db) for order in orders]
     return max(filter(None, blocks), key=lambda block: block.k, default=None)
 
 
@@ -41,13 +38,14 @@ def _lost_share(link: Link, uses: int) -> float:
     return float(binom.ppf(1 - _OUTAGE, frames, loss.loss)) / frames
 
 
-def _largest(order: int, forecast: Forecast, energy: float, lost_share: float, gap_db: float) -> CodedBlock | None:
+def _largest(
+    order: int, forecast: Forecast, room: int, energy: float, lost_share: float, gap_db: float
+) -> CodedBlock | None:
     rates = LdpcRates(order)
-    room = len(forecast.expected_snr())
     arrives = np.diff(np.floor(np.arange(_PROBES + 1) * (1 - lost_share)))  # 0 for evenly spread probes, else 1
 
     def fails(k: int) -> bool:
-        block = block_of(order, k, room)
+        block = spread_out(order, k, room, interleaved=True)
         probes = np.linspace(0, block.symbols - 1, _PROBES).astype(int)
         snr = forecast.at(probes).sinr(energy / block.symbols, order)
         reached_db = effective_snr_db(order, snr * arrives) - gap_db
@@ -56,4 +54,4 @@ def _largest(order: int, forecast: Forecast, energy: float, lost_share: float, g
 
     sizes = range(CodedBlock.FEWEST_BITS, math.floor(room * math.log2(order)))
     fitting = bisect_left(sizes, True, key=fails)
-    return block_of(order, sizes[fitting - 1], room) if fitting else None
+    return spread_out(order, sizes[fitting - 1], room, interleaved=True) if fitting else None

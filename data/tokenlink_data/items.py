@@ -16,7 +16,7 @@ from tokenlink_data.corpora.splits import SPLITS, rows_of
 from tokenlink_data.datamodules import CorpusDataModule
 from tokenlink_data.errors import InputError, legible
 from tokenlink_data.packets import Packet
-from tokenlink_data.sampling import _permutation
+from tokenlink_data.sampling import permutation
 from tokenlink_data.source import Source
 from tokenlink_data.token_arrays import checked_ids, read_array
 from tokenlink_data.vocabulary import Vocabulary
@@ -132,7 +132,7 @@ class ItemDataModule(CorpusDataModule):
         size = len(self.items(split))
         passes = math.ceil(count / size) if count and self.repeats else 1
         keys = [f"{self.seed}", *(f"{self.seed} pass {number}" for number in range(1, passes))]
-        return np.concatenate([_permutation(size, key) for key in keys])[:count].tolist()
+        return np.concatenate([permutation(size, key) for key in keys])[:count].tolist()
 
     def in_order(self) -> Sequence[Packet]:
         """Every item of every split once, as they are stored."""

@@ -24,7 +24,7 @@ def sample_rows(
     if text.block_bytes.sum() > TOKENISE_WHOLE_BYTES:
         return _sample_stretches(text, vocabulary, length, count, seed)
     rows = cut_rows(map_tokens(token_file(text, vocabulary)), length)
-    return rows[_permutation(len(rows), f"{seed}")[:count]]
+    return rows[permutation(len(rows), f"{seed}")[:count]]
 
 
 def sample_sentences(sentences: Sentences, count: int | None, seed: int) -> NDArray[np.int32]:
@@ -34,7 +34,7 @@ def sample_sentences(sentences: Sentences, count: int | None, seed: int) -> NDAr
 
 def sentence_order(sentences: Sentences, seed: int) -> NDArray[np.int64]:
     """Which of the `sentences` each packet is."""
-    return _permutation(len(sentences), f"{seed}")
+    return permutation(len(sentences), f"{seed}")
 
 
 def even_batches(lengths: Sequence[int] | NDArray[np.int64], size: int, key: str | None = None) -> list[list[int]]:
@@ -42,13 +42,13 @@ def even_batches(lengths: Sequence[int] | NDArray[np.int64], size: int, key: str
 
     `key` shuffles them, and leaves their number as it is.
     """
-    order = np.arange(len(lengths)) if key is None else _permutation(len(lengths), key)
+    order = np.arange(len(lengths)) if key is None else permutation(len(lengths), key)
     lengths = np.asarray(lengths)[order]
     batches = []
     for length in np.unique(lengths):
         alike = order[lengths == length].tolist()
         batches += [alike[start : start + size] for start in range(0, len(alike), size)]
-    return batches if key is None else [batches[at] for at in _permutation(len(batches), f"{key} batches")]
+    return batches if key is None else [batches[at] for at in permutation(len(batches), f"{key} batches")]
 
 
 def _sample_stretches(
@@ -63,7 +63,7 @@ def _sample_stretches(
     span = -(-length // _TOKENS_PER_BLOCK)
     tickets = -(-np.add.reduceat(text.block_bytes, range(0, len(text), span)) // length)
     ends = np.cumsum(tickets)
-    draw_of_ticket = _permutation(int(ends[-1]), f"{seed}")
+    draw_of_ticket = permutation(int(ends[-1]), f"{seed}")
     stretch_of_draw = np.empty(ends[-1], dtype=np.int32)
     stretch_of_draw[draw_of_ticket] = np.repeat(np.arange(len(tickets), dtype=np.int32), tickets)
 
@@ -78,7 +78,7 @@ def _sample_stretches(
             return np.concatenate(rows)[np.argsort(np.concatenate(draws))]
         for stretch in np.unique(stretch_of_draw[pending]).tolist():
             packets = _stretch_rows(text, vocabulary, length, range(len(text))[stretch * span : (stretch + 1) * span])
-            packets = packets[_permutation(len(packets), f"{seed} {stretch}")]
+            packets = packets[permutation(len(packets), f"{seed} {stretch}")]
             own = np.sort(draw_of_ticket[ends[stretch] - tickets[stretch] : ends[stretch]])
             may_win[own[len(packets) :]] = False
             turns = np.flatnonzero(may_win[own] & ~won[own] & (own <= pending[-1]))
@@ -92,7 +92,7 @@ def _stretch_rows(text: StoredText, vocabulary: Vocabulary, length: int, blocks:
     return rows if blocks.stop == len(text) else rows[rows[:, -1] != PADDING]
 
 
-def _permutation(size: int, key: str) -> NDArray[np.int64]:
+def permutation(size: int, key: str) -> NDArray[np.int64]:
     # NumPy promises the same stream in every version for RandomState, and not for Generator.
     words = np.frombuffer(hashlib.sha256(key.encode()).digest(), dtype="<u4")
     return np.random.RandomState(words).permutation(size)

@@ -9,7 +9,8 @@ from scipy.special import ndtr
 
 from tokenlink import ChannelState
 from tokenlink.toolkit import CodedBlock, Forecast, LdpcRates, effective_snr_db
-from tokenlink_baselines.adaptive.plan import ORDERS, Plan, flat_plan, polar_plan, spread_out
+from tokenlink_baselines.adaptive.plan import ORDERS, Plan, flat_plan, polar_plan
+from tokenlink_baselines.spreading import spread_out
 
 _NARROWING = 0.8  # each choice of symbols that is tried has this share of the one before
 _PROBES = 64  # symbols that stand for a choice, evenly spaced from its strongest to its weakest
@@ -108,7 +109,7 @@ def _sizes(order: int, n: int, most_bits: int) -> np.ndarray:
 
 def _last_resort(channel: ChannelState, uses: int) -> Plan:
     state = channel.for_symbols(max(uses, CodedBlock.FEWEST_BITS))
-    count = spread_out(4, CodedBlock.FEWEST_BITS, len(state.gain)).symbols
+    count = spread_out(4, CodedBlock.FEWEST_BITS, len(state.gain), interleaved=False).symbols
     places = np.argsort(-state.gain.abs().cpu().numpy(), kind="stable")[:count]
     return Plan(CodedBlock(4, CodedBlock.FEWEST_BITS, count), places, np.full(count, uses / count))
 

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -11,6 +12,7 @@ from torch import Tensor
 
 from tokenlink import Observation
 from tokenlink.toolkit import CodedBlock, LdpcRates, PolarBlock, energy
+from tokenlink_baselines.spreading import spread_out
 
 ORDERS = (4, 16, 64)
 FEWEST_USES = 32  # with fewer, a CRC would take too much of a block
@@ -48,12 +50,6 @@ class Plan:
         return self.block.trusted_bits(y[places], gain[places], observation.channel.noise_var)
 
 
-def spread_out(order: int, k: int, uses: int) -> CodedBlock:
-    """The lowest rate on offer. Below it, fewer and stronger symbols do what repetition would."""
-    symbols = min(uses, math.floor(k / LdpcRates(order).lowest / (order.bit_length() - 1)))
-    return CodedBlock(order, k, symbols, interleaved=False)
-
-
 def flat_plan(snr: float, length: int, uses: int, most_bits: int, orders: tuple[int, ...] = ORDERS) -> Plan:
     """The most bits, up to `most_bits`, that `uses` channel uses carry at linear `snr`, on the smallest constellation.
 
@@ -68,8 +64,8 @@ def flat_plan(snr: float, length: int, uses: int, most_bits: int, orders: tuple[
 
     def largest(order: int) -> CodedBlock:
         sizes = range(CodedBlock.FEWEST_BITS + 1, most_bits + 1)
-        k = CodedBlock.FEWEST_BITS + bisect_left(sizes, True, key=lambda k: fails(spread_out(order, k, uses)))
-        return spread_out(order, k, uses)
+        block_of = partial(spread_out, order, room=uses, interleaved=False)
+        return block_of(CodedBlock.FEWEST_BITS + bisect_left(sizes, True, key=lambda k: fails(block_of(k))))
 
     return _evenly(max(map(largest, orders), key=lambda block: block.k), uses)
 

@@ -12,7 +12,8 @@ from torch import Tensor
 
 from tokenlink import ChannelState, Link, Observation, Packet, Reception, Scheme, Transmission
 from tokenlink.toolkit import CodedBlock, LdpcRates
-from tokenlink_baselines.long_block import block_of, fitted_block
+from tokenlink_baselines.long_block import fitted_block
+from tokenlink_baselines.spreading import spread_out
 from tokenlink_baselines.webp_ldpc import codec, colour
 
 _USES_A_COLOUR_USE = 256  # the mean colour gets one channel use in so many, which costs the block 0.02 dB
@@ -60,7 +61,7 @@ class WebpLdpc(Scheme):
         else:
             modem = self.link.code.modem
             share = min(self._rate, LdpcRates(modem.order).highest())
-            block = block_of(modem.order, math.floor(share * room * modem.bits_per_symbol), room)
+            block = spread_out(modem.order, math.floor(share * room * modem.bits_per_symbol), room, interleaved=True)
         if block is None or block.message_bits < 8 * codec.FEWEST_BYTES:
             return uses, None
         return colour_uses, block

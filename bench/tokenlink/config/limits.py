@@ -14,7 +14,6 @@ MOST_SCORES = 100  # measures, and embedders
 MOST_BATCH_PACKETS = 65_536
 MOST_BATCH_TOKENS = 1_048_576  # about 64 GB of activations
 MOST_VOCABULARY = 262_144  # of a modality; the largest VQ codebooks have as many
-MOST_PICTURE_SIZE = 2048  # in patches of 8 × 8 and 12 bits, a table of such a picture's likelihoods takes 1 GiB
 MOST_ROUNDS = 1000  # of a detector; the paper takes 5
 MOST_CONFIG_BYTES = 250_000  # PyYAML needs a few seconds for this much
 MOST_ENTRY_CHARACTERS = 10_000  # of one NAME,OPTION=VALUE or one list of numbers

@@ -4,10 +4,10 @@ from typing import Any, ClassVar
 
 from pydantic import Field, field_validator
 
-from tokenlink.config.limits import MOST_PICTURE_SIZE, MOST_VOCABULARY
+from tokenlink.config.limits import MOST_VOCABULARY
 from tokenlink.config.topic import Topic
 from tokenlink.plugins.registry import import_path
-from tokenlink_data.corpora.origin import PICTURE_SIZE
+from tokenlink_data.corpora.origin import MOST_PICTURE_SIZE, PICTURE_SIZE
 from tokenlink_data.errors import InputError
 
 

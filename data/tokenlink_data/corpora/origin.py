@@ -9,6 +9,7 @@ from tokenlink_data.errors import InputError
 #: The corpora whose packets are items, and no text.
 ITEM_CORPORA = ("tokens", "pictures", "files")
 PICTURE_SIZE = 256
+MOST_PICTURE_SIZE = 2048  # in patches of 8 × 8 and 12 bits, a table of such a picture's likelihoods takes 1 GiB
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,6 @@ Pixels = NDArray[np.uint8]
 
 MOST_PIXELS = 80_000_000  # about 1 GB while it is read, and below the size at which Pillow warns
 MOST_BYTES = 500_000_000  # those pixels in 16 bits, without compression
-LARGEST_SIZE = 2048
 
 # Only these decoders of Pillow's ever see a file, whatever its name.
 _FORMATS = ("PNG", "JPEG", "WEBP", "TIFF", "BMP", "PPM")
@@ -33,12 +32,6 @@ def is_picture_name(name: PurePosixPath) -> bool:
 def pixels_hash(pixels: Pixels) -> str:
     """A short hash of the pixels. Stored benchmarks hold it, so it must never change."""
     return hashlib.sha256(pixels.tobytes()).hexdigest()[:16]
-
-
-def check_size(size: int) -> None:
-    """Refuse a size that no picture is scaled to."""
-    if not 1 <= size <= LARGEST_SIZE:
-        raise InputError(f"a picture cannot be {size} pixels wide; give a picture size from 1 to {LARGEST_SIZE}")
 
 
 def central_square(image: Image.Image, size: int) -> Pixels:

@@ -19,13 +19,12 @@ from tokenlink_data.files.listing import File, list_files
 from tokenlink_data.files.pictures import (
     FORMAT_NAMES,
     central_square,
-    check_size,
     decode,
     is_picture_name,
     pixels_hash,
 )
 from tokenlink_data.pictures.crops import Crops
-from tokenlink_data.pictures.pixels import to_tensor
+from tokenlink_data.pictures.pixels import check_size, to_tensor
 
 logger = logging.getLogger(__name__)
 

@@ -6,9 +6,16 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from tokenlink_data.corpora.origin import MOST_PICTURE_SIZE
 from tokenlink_data.errors import InputError, legible
 from tokenlink_data.files.listing import File
-from tokenlink_data.files.pictures import Pixels, central_square, check_size, decode
+from tokenlink_data.files.pictures import Pixels, central_square, decode
+
+
+def check_size(size: int) -> None:
+    """Refuse a size that no picture is scaled to."""
+    if not 1 <= size <= MOST_PICTURE_SIZE:
+        raise InputError(f"a picture cannot be {size} pixels wide; give a picture size from 1 to {MOST_PICTURE_SIZE}")
 
 
 def read_picture(path: str | Path, size: int = 256) -> torch.Tensor:
